@@ -1,0 +1,1 @@
+"""Sparse additive knowledge gradient for BoTorch and Ax."""

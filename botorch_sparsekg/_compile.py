@@ -1,0 +1,44 @@
+"""How hot loops are compiled, and how many threads small linear algebra gets."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import scipy.linalg  # noqa: F401  (numba calls SciPy's BLAS, which must be loaded to be limited)
+from threadpoolctl import ThreadpoolController
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _compile(function: F, **options: Any) -> F:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # Neither the install nor the user's cache folder is writable: compile in each process.
+        return cast(F, numba.njit(**options)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile on first use, cache on disk where possible, and release the GIL."""
+    return _compile(function)
+
+
+def vector_kernel(function: F) -> F:
+    """Like `kernel`, with sums free to be reordered so that they use SIMD lanes."""
+    return _compile(function, fastmath={"reassoc", "contract", "arcp"})
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(internal_api="openblas")
+
+
+def serial_blas() -> AbstractContextManager[Any]:
+    """Hold NumPy's and SciPy's BLAS to one thread.
+
+    On small matrices their threads cost more than they give, and keep spinning beside torch's.
+    """
+    return _blas().limit(limits=1)
