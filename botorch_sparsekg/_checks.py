@@ -26,7 +26,9 @@ def as_float64(value: Any, name: str, *, allow_nan: bool = False) -> Tensor:
     return tensor
 
 
-def as_rows(value: Any, name: str, width: int | None = None, *, allow_empty: bool = False) -> Tensor:
+def as_rows(
+    value: Any, name: str, width: int | None = None, *, allow_empty: bool = False
+) -> Tensor:
     """`value` as a detached, finite `n x d` tensor."""
     rows = as_float64(value, name).detach()
     if rows.ndim != 2 or rows.shape[1] == 0 or width not in (None, rows.shape[1]):

@@ -1,0 +1,137 @@
+"""The main-effect columns of every feature, centred and scaled over the candidates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_sparsekg._bases.blocks import Categories, SplineSpace, spline_space
+from botorch_sparsekg._bases.warp import Warp
+
+_MAX_LEVELS = 2_000
+_SAMPLE_ROWS = 4_096  # enough of a pool to place knots and to centre columns
+_REFERENCE_ROWS = 64
+# A column that is nearly constant over the pool is not blown up to unit variance: its rare values
+# would get an enormous prior effect. Columns have variance one under a uniform feature.
+_MIN_SPREAD = 0.5
+
+
+class Margins:
+    """Each feature's block of columns, under a uniform measure or that of a pool."""
+
+    def __init__(
+        self,
+        bounds: Tensor,
+        pool: Tensor | None,
+        orders: Sequence[int],
+        knots: Sequence[int],
+        categorical: Sequence[int],
+    ) -> None:
+        steps = (torch.arange(_REFERENCE_ROWS, dtype=torch.float64) + 0.5) / _REFERENCE_ROWS
+        if pool is None:
+            self.warp = Warp.affine(bounds)
+            counts = torch.where(bounds[1] > bounds[0], 2**30, 1).tolist()
+            self.reference = bounds[0] + steps[:, None] * (bounds[1] - bounds[0])
+        else:
+            sample = _sample(pool)
+            ordered = np.sort(sample.numpy().T)
+            distinct = [np.unique(c) for c in np.hstack([ordered, bounds.numpy().T])]
+            self.warp = Warp.fit(bounds, distinct)
+            counts = [len(values) for values in distinct]
+            self.reference = torch.from_numpy(ordered.T)[(steps * len(sample)).long()]
+
+        self.blocks: list[SplineSpace | Categories] = []
+        for order, knot_count, count in zip(orders, knots, counts, strict=True):
+            order = min(order, count)
+            self.blocks.append(spline_space(order, min(knot_count, count - order)))
+        for feature in categorical:
+            levels, shares = _levels(feature, bounds, pool)
+            self.blocks[feature] = Categories(levels, shares)
+            quantiles = torch.bucketize(steps, shares.cumsum(0)).clamp(max=len(levels) - 1)
+            self.reference[:, feature] = levels[quantiles]
+
+        self._kinds = list(dict.fromkeys(self.blocks))
+        self._kind_of = torch.tensor([self._kinds.index(block) for block in self.blocks])
+        self.sizes = torch.tensor([block.size for block in self.blocks])
+        self.column_features = torch.repeat_interleave(self.sizes)
+        self.starts = self.sizes.cumsum(0) - self.sizes
+        is_spline = torch.tensor([isinstance(block, SplineSpace) for block in self.blocks])
+        self._ranks = torch.arange(len(self.column_features)) - self.starts[self.column_features]
+        self.degrees = self._ranks * is_spline[self.column_features]
+
+        self._numeric = (is_spline & (self.sizes > 0)).nonzero()[:, 0]
+        self._contrasts = (~is_spline[self.column_features]).nonzero()[:, 0]
+        self.coordinate_features = torch.cat([self._numeric, self.column_features[self._contrasts]])
+        self._centres = torch.zeros(len(self.degrees), dtype=torch.float64)
+        self._spreads = torch.ones_like(self._centres)
+        self._u_centres = torch.full((len(self._numeric),), 0.5, dtype=torch.float64)
+        self._u_spreads = torch.full_like(self._u_centres, 12**-0.5)
+        if pool is not None:
+            self._standardize(sample, is_spline[self.column_features].nonzero()[:, 0])
+
+    def _standardize(self, sample: Tensor, columns: Tensor) -> None:
+        if len(columns) == 0:
+            return
+        for part in columns.split(2**18 // len(sample)):
+            values = self(sample, part)
+            self._centres[part] = values.mean(0)
+            self._spreads[part] = values.std(0, correction=0).clamp(min=_MIN_SPREAD)
+        u = self.warp(sample, self._numeric)
+        self._u_centres = u.mean(0)
+        self._u_spreads = u.std(0, correction=0).clamp(min=_MIN_SPREAD * 12**-0.5)
+
+    def __call__(self, X: Tensor, columns: Tensor) -> Tensor:
+        """`... x d` to `... x len(columns)`, evaluating only the features that they need."""
+        if len(columns) == 0:
+            return X[..., :0]
+        owners = self.column_features[columns]
+        features = owners.unique()
+        kinds = self._kind_of[features]
+        parts, offsets, width = [], torch.zeros_like(self.sizes), 0
+        for kind in kinds.unique().tolist():
+            block, members = self._kinds[kind], features[kinds == kind]
+            if isinstance(block, Categories):
+                parts.append(block.contrasts(X[..., int(members)]))
+            else:
+                parts.append(block.modes(self.warp(X, members)).flatten(-2))
+            offsets[members] = width + block.size * torch.arange(len(members))
+            width += block.size * len(members)
+        values = parts[0] if len(parts) == 1 else torch.cat(parts, -1)
+        order = offsets[owners] + self._ranks[columns]
+        if not torch.equal(order, torch.arange(width)):
+            values = values.index_select(-1, order)
+        return (values - self._centres[columns]).div_(self._spreads[columns])
+
+    def coordinates(self, X: Tensor) -> Tensor:
+        """`... x e` positions for kernels, in which each feature has variance one in all."""
+        numeric = self.warp(X, self._numeric).sub_(self._u_centres).div_(self._u_spreads)
+        if len(self._contrasts) == 0:
+            return numeric
+        widths = self.sizes[self.column_features[self._contrasts]].double()
+        return torch.cat([numeric, self(X, self._contrasts) / widths.sqrt()], -1)
+
+
+def _sample(pool: Tensor) -> Tensor:
+    if len(pool) <= _SAMPLE_ROWS:
+        return pool
+    # Not a stride, which would meet the same levels again and again in a factorial table.
+    return pool[np.random.default_rng(0).choice(len(pool), _SAMPLE_ROWS, replace=False)]
+
+
+def _levels(feature: int, bounds: Tensor, pool: Tensor | None) -> tuple[Tensor, Tensor]:
+    """A categorical feature's levels, and the share of each."""
+    if pool is not None:
+        levels, counts = pool[:, feature].unique(return_counts=True)
+    else:
+        lower, upper = bounds[:, feature].tolist()
+        if lower % 1 or upper % 1:
+            raise ValueError(f"bounds of categorical feature {feature} must be integer codes.")
+        levels = torch.arange(lower, min(upper, lower + _MAX_LEVELS) + 1, dtype=torch.float64)
+        counts = torch.ones_like(levels)
+    if len(levels) > _MAX_LEVELS:
+        raise ValueError(
+            f"categorical_features: feature {feature} has more than {_MAX_LEVELS} levels. "
+            "Drop it, or describe its levels by numeric features."
+        )
+    return levels, counts.double() / counts.sum()
