@@ -1,0 +1,1 @@
+"""Comparisons of the sparse knowledge gradient with other policies."""
