@@ -1,6 +1,7 @@
 """One column at a time: numbers or categories, and errors that name the cell."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -43,17 +44,21 @@ class CellError(ValueError):
         return f"Row {self.row}, column {self.column!r}: {self.problem}"
 
 
+def fold(name: str) -> str:
+    """`name` without its case, its spacing and its choice among equivalent characters."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 def find_column(wanted: Hashable, names: Sequence[str]) -> str:
     """The name that equals `wanted`, or else differs from it only in case and spacing."""
     if (text := str(wanted)) in names:
         return text
-    folded = ["".join(name.casefold().split()) for name in names]
-    key = "".join(text.casefold().split())
-    matches = [name for name, fold in zip(names, folded, strict=True) if fold == key]
+    folded, key = list(map(fold, names)), fold(text)
+    matches = [name for name, other in zip(names, folded, strict=True) if other == key]
     if len(matches) > 1:
         raise ValueError(f"{text!r} could mean {listing(matches)}. Give the exact name.")
     if not matches:
-        close = [names[folded.index(fold)] for fold in get_close_matches(key, folded, n=1)]
+        close = [names[folded.index(near)] for near in get_close_matches(key, folded, n=1)]
         hint = f" Did you mean {close[0]!r}?" if close else ""
         raise ValueError(f"There is no column {text!r}.{hint} The columns are {listing(names)}.")
     return matches[0]

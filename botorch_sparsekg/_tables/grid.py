@@ -1,0 +1,80 @@
+"""Cells as they lie in a file: where the header is, and how many cells are too many."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from botorch_sparsekg._tables.columns import fold, is_number, label
+
+MAX_ROWS = 100_000
+MAX_COLUMNS = 5_100
+MAX_CELLS = 25_000_000
+HEAD_ROWS = 100  # how far down a header is looked for
+_INVISIBLE = str.maketrans("\xa0\u202f\u2009", "   ", "\ufeff\u200b\u200e\u200f\u2060\x00")
+
+Row = Sequence[str | float]
+
+
+@dataclass
+class Grid:
+    """The rows of a file that are not empty.
+
+    Attributes:
+        rows: Trimmed cells, "" where blank. Only a workbook holds floats.
+        lines: Each row's line number as an editor or a spreadsheet shows it.
+        delimiter: None for a workbook.
+        notes: What the user should know about how the file was read.
+    """
+
+    rows: list[Row] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def collect(numbered_rows: Iterable[tuple[int, Row]]) -> Grid:
+    """Gathers rows, and stops at the first one that is beyond a limit."""
+    grid, width = Grid(), 0
+    for line, row in numbered_rows:
+        if row.count("") == len(row):
+            continue
+        grid.rows.append(row)
+        grid.lines.append(line)
+        width = max(width, len(row))
+        check_size(len(grid.rows) - HEAD_ROWS, width)
+    return grid
+
+
+def check_size(rows: int, columns: int) -> None:
+    if rows > MAX_ROWS:
+        raise too_large(f"{MAX_ROWS:,} rows")
+    if columns > MAX_COLUMNS:
+        raise too_large(f"{MAX_COLUMNS:,} columns")
+    if rows * columns > MAX_CELLS:
+        raise too_large(f"{MAX_CELLS:,} cells")
+
+
+def too_large(limit: str, fix: str = "Keep fewer candidates or fewer columns.") -> ValueError:
+    return ValueError(f"The table is too large: the limit is {limit}. {fix}")
+
+
+def tidy(text: str) -> str:
+    """`text` without the differences that nobody can see."""
+    return unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+
+
+def header_with(target: str, rows: Sequence[Row]) -> int | None:
+    """The position of the row that names the columns, `target` among them."""
+    key = fold(target)
+    heads = [[label(cell) for cell in row if cell != ""] for row in rows[:HEAD_ROWS]]
+    found = [i for i, cells in enumerate(heads) if len(cells) > 1 and key in map(fold, cells)]
+    # A title may mention the target too, but is narrower; a data row may, but holds numbers.
+    wide = [i for i in found if len(heads[i]) + 1 >= max(len(heads[j]) for j in found)]
+    worded = [i for i in wide if not any(map(is_number, heads[i]))]
+    return max(worded or wide[:1], key=lambda i: len(heads[i]), default=None)
+
+
+def likely_header(rows: Sequence[Row]) -> int:
+    """The first row that is about as full as any, for saying which columns there are."""
+    counts = [len(row) - row.count("") for row in rows[:HEAD_ROWS]]
+    return next(i for i, count in enumerate(counts) if count >= 0.6 * max(counts))
