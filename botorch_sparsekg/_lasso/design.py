@@ -26,7 +26,7 @@ class Design:
     @classmethod
     def of(cls, sizes: np.ndarray, X: np.ndarray, y: np.ndarray) -> Self:
         if len(X) > 2 * X.shape[1]:  # The triangular factor has the same objective in fewer rows.
-            factor = np.linalg.qr(np.column_stack([X, y]), mode="r")
+            factor = np.asarray(np.linalg.qr(np.column_stack([X, y]), mode="r"))
             X, y = factor[:, :-1], factor[:, -1]
         columns = np.zeros((X.shape[1], len(X) + 8))
         columns[:, : len(X)] = X.T

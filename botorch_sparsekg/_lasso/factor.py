@@ -70,7 +70,7 @@ def delete_column(Q: np.ndarray, R: np.ndarray, q: int, position: int) -> None:
 
 @kernel
 def append_row(Q: np.ndarray, R: np.ndarray, row: np.ndarray) -> None:
-    """Take in a last row, which is overwritten. `Q` must end in a zero column, with `Q[q]` = e_n."""
+    """Take in a last row, overwriting it. `Q` must end in a zero column, with `Q[q]` = e_n."""
     q = len(row)
     for i in range(q):
         radius = math.hypot(R[i, i], row[i])

@@ -63,18 +63,18 @@ class Point:
 
     def moved(self, penalty: float, precision: float = 1e-13) -> Self:
         """The solution for the design's own outcomes and this penalty, reached along the path."""
-        design, (q, n) = self.design, self.Q.shape
+        design, q, n = self.design, len(self.unknowns), len(self.residual)
         room = min(n, len(self.signs)) + 1
         Q, R, unknowns = np.empty((room, n)), np.empty((room, room)), np.empty(room, np.int64)
         Q[:q], R[:q, :q], unknowns[:q] = self.Q, self.R, self.unknowns
         values, signs = self.values.copy(), self.signs.copy()
         residual, bounds = self.residual.copy(), self.bounds.copy()
         q = follow(
-            *(design.columns, design.y, design.starts, design.owners),
-            *(design.norms, design.reach, design.weights),
-            *(Q, R, unknowns, q, values, signs, residual, bounds),
-            *(self.penalty, penalty, precision),
-        )
+            design.columns, design.y, design.starts, design.owners,
+            design.norms, design.reach, design.weights,
+            Q, R, unknowns, q, values, signs, residual, bounds,
+            self.penalty, penalty, precision,
+        )  # fmt: skip
         if q < 0:
             raise PathLost
         factors = Q[:q].copy(), np.triu(R[:q, :q])
