@@ -214,3 +214,11 @@ GP_PEERS: dict[str, PolicyFactory] = {
     "additive-gp": partial(GaussianProcess, model=_additive_gp),
 }
 POLICIES: dict[str, PolicyFactory] = {"sparsekg": SparseKG, "random": RandomSearch, **GP_PEERS}
+
+
+def named_policies(names: Sequence[str]) -> dict[str, PolicyFactory]:
+    """The factories of the policies called `names`."""
+    names = [names] if isinstance(names, str) else list(names)
+    if not names or not set(names) <= set(POLICIES):
+        raise ValueError(f"policies must be one or more of {list(POLICIES)}, not {names}.")
+    return {name: POLICIES[name] for name in names}
