@@ -1,0 +1,28 @@
+"""Telling whether two rows of features are the same alternative."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_sparsekg._compile import kernel
+
+
+def row_keys(X: Tensor) -> Tensor:
+    """A 64-bit hash of each row: `N x d` to `N`. Equal rows, and only they, share a key."""
+    return torch.from_numpy(_hash(X.detach().contiguous().numpy().view(np.uint64)).view(np.int64))
+
+
+@kernel
+def _hash(bits: np.ndarray) -> np.ndarray:
+    keys = np.zeros(len(bits), np.uint64)
+    for i in range(len(bits)):
+        for j in range(bits.shape[1]):
+            word = bits[i, j]
+            if word == np.uint64(1 << 63):  # minus zero
+                word = np.uint64(0)
+            # The SplitMix64 finaliser: round numbers differ in a few high bits only.
+            word += np.uint64(j + 1) * np.uint64(0x9E3779B97F4A7C15)
+            word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            keys[i] += word ^ (word >> np.uint64(31))
+    return keys
