@@ -96,6 +96,8 @@ class SplineBasis(Basis):
             _per_feature(knots, "knots", d, minimum=0, maximum=500),
             self.categorical_features,
         )
+        self.coordinate_features = self._margins.coordinate_features  # e
+        self.reference = self._margins.reference  # R x d: quantiles of each feature
         self._lay_out(() if isinstance(interactions, str) else interactions)
 
     def _lay_out(self, interactions: Iterable[Sequence[int]]) -> None:
@@ -128,7 +130,7 @@ class SplineBasis(Basis):
         totals = variances.new_zeros(len(sizes)).index_add_(0, self.column_groups, variances)
         self.amplitudes = (variances / totals[self.column_groups]).sqrt()
 
-    def _with_interactions(self, interactions: Iterable[Sequence[int]]) -> Self:
+    def with_interactions(self, interactions: Iterable[Sequence[int]]) -> Self:
         basis = copy(self)
         basis._lay_out(interactions)
         return basis
@@ -146,6 +148,10 @@ class SplineBasis(Basis):
         for other in others:
             result = result * values.index_select(-1, other)
         return result
+
+    def coordinates(self, X: Tensor) -> Tensor:
+        """`... x e` positions for kernels, in which each feature has variance one."""
+        return self._margins.coordinates(X)
 
     def coefficients_of(
         self, guesses: Mapping[int | tuple[int, ...], Callable[..., Tensor]]
@@ -179,7 +185,7 @@ class SplineBasis(Basis):
         return coefficients
 
     def _grid(self, feature: int, stride: int) -> Tensor:
-        values = self._margins.reference[:, feature]
+        values = self.reference[:, feature]
         distinct = torch.cat([values, self.bounds[:, feature]]).unique()
         return distinct if feature in self.categorical_features else distinct[::stride]
 

@@ -1,0 +1,118 @@
+"""The belief that the evidence update yields."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_sparsekg._bases import Basis, SplineBasis
+from botorch_sparsekg._beliefs.base import Belief, Draws, Observations, Projection
+from botorch_sparsekg._beliefs.evidence import effects
+from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
+from botorch_sparsekg._beliefs.evidence.scales import Hyperprior, State
+from botorch_sparsekg._beliefs.evidence.search import Setting, search
+from botorch_sparsekg._beliefs.lasso_path import LassoPath, Penalty
+from botorch_sparsekg._beliefs.prior import Prior
+from botorch_sparsekg._compile import serial_blas
+
+_PATTERNS = 16
+_FACTOR_ENTRIES = 2**24  # with many rows, fewer patterns are kept: each has an n x n factor
+
+
+@dataclass(frozen=True)
+class Options:
+    prior: Prior
+    seed: int
+    num_patterns: int | None
+    hyperprior: Hyperprior = Hyperprior()
+    sweeps: int | None = None
+
+
+class EvidenceBelief(Belief):
+    """Evenly spaced draws of the search, so a pattern's weight is how often it was drawn."""
+
+    def __init__(self, path: LassoPath, options: Options) -> None:
+        self.path, self.options, self.data = path, options, path.data
+        with serial_blas():
+            setting, states = search(
+                path, options.prior, options.hyperprior, options.seed, options.sweeps
+            )
+        count = options.num_patterns
+        count = count or int(np.clip(_FACTOR_ENTRIES // max(len(setting.X), 1) ** 2, 2, _PATTERNS))
+        kept = np.linspace(len(states) - 1, 0, min(count, len(states))).round().astype(int)
+        self._states: list[State] = [states[i] for i in kept]
+        self._setting = setting
+
+        groups = setting.basis.groups
+        visits = np.bincount(
+            np.concatenate([state.active for state in states]), minlength=len(groups)
+        )
+        patterns = np.zeros((len(kept), len(groups)), bool)
+        for row, state in zip(patterns, self._states, strict=True):
+            row[state.active] = True
+        # Pairs that the search tried and never used are not worth listing.
+        listed = np.flatnonzero((visits > 0) | (np.arange(len(groups)) < len(path.basis.groups)))
+        self.groups = tuple(groups[group] for group in listed)
+        self.inclusion_probabilities = torch.from_numpy(visits[listed] / len(states))
+        self.patterns = torch.from_numpy(patterns[:, listed])
+        self.weights = torch.full((len(kept),), 1 / len(kept), dtype=torch.float64)
+
+    @classmethod
+    def fit(
+        cls,
+        basis: Basis,
+        data: Observations,
+        *,
+        prior: Prior,
+        penalty: Penalty,
+        num_patterns: int | None,
+        seed: int,
+    ) -> Self:
+        if (
+            isinstance(basis, SplineBasis)
+            and basis.finds_interactions
+            and prior.covariance is not None
+        ):
+            raise ValueError("prior_covariance cannot cover interactions='auto': name the pairs.")
+        return cls(LassoPath.fit(basis, data, penalty), Options(prior, seed, num_patterns))
+
+    def updated(self, new: Observations) -> Self:
+        return type(self)(self.path.advanced(new), self.options)
+
+    def reconditioned(self, data: Observations) -> Self:
+        belief = object.__new__(type(self))
+        fitted = {"_gaussians", "noise_variance"}
+        belief.__dict__ = {key: value for key, value in vars(self).items() if key not in fitted}
+        belief.data, belief._setting = data, self._setting.on(data)
+        return belief
+
+    @cached_property
+    def _gaussians(self) -> Gaussians:
+        s = self._setting
+        with serial_blas():
+            return Gaussians(s.terms, s.problem, self._states, s.X, s.units)
+
+    @cached_property
+    def noise_variance(self) -> Tensor:  # type: ignore[override]
+        inferred = self._gaussians.noise
+        if len(self.data) == 0:
+            return inferred
+        variance = self.data.variance
+        return variance.nan_to_num(0.0).mean() + variance.isnan().double().mean() * inferred
+
+    def project(self, X: Tensor) -> Projection:
+        return Conditioned(self._gaussians, X)
+
+    def component(self, features: tuple[int, ...], values: Tensor) -> tuple[Tensor, Tensor]:
+        return effects.component(self._gaussians, features, values)
+
+    def draw(self, count: int, generator: torch.Generator) -> Draws:
+        order = torch.randperm(len(self.weights), generator=generator)
+        states = order[torch.arange(count) % len(order)]
+        features = torch.zeros(count, self.path.basis.num_features, dtype=torch.bool)
+        for draw, group in self.patterns[states].nonzero().tolist():
+            features[draw, list(self.groups[group])] = True
+        return effects.draws(self._gaussians, states.tolist(), features, generator)

@@ -1,0 +1,176 @@
+"""The marginal likelihood of one pattern with its scales."""
+
+import math
+
+import numpy as np
+
+from botorch_sparsekg._beliefs.evidence.problem import Design, Problem
+from botorch_sparsekg._beliefs.evidence.scales import (
+    BANDWIDTH,
+    DENSE,
+    JOINT,
+    LINEAR,
+    NOISE,
+    RESIDUAL,
+    SHARPNESS,
+    VARIANCE,
+    Hyperprior,
+    State,
+    group_scale,
+    joint_share,
+    shared_scale,
+)
+from botorch_sparsekg._compile import kernel, vector_kernel
+
+_JITTER = 1e-11  # of each diagonal entry: keeps the factorisation sound with exact measurements
+
+
+@kernel
+def smoothness(degree: int, bandwidth: float) -> float:
+    """The bases' `spectrum`, compiled."""
+    ratio = degree * degree / (bandwidth * bandwidth)
+    return 1.0 / (1.0 + ratio * ratio)
+
+
+@kernel
+def decode(
+    design: Design, prior: Hyperprior, state: State
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """A state's prior: its columns and their deviations, its coordinates and their inverse
+    lengthscales, and the variances of the joint, linear, dense, residual and noise terms.
+    """
+    active, own, shared = state
+    width = breadth = 0
+    for group in active:
+        width += design.starts[group + 1] - design.starts[group]
+        breadth += design.coordinate_starts[group + 1] - design.coordinate_starts[group]
+    share = joint_share(prior.joint_threshold, shared[JOINT])
+    if len(active) < 2 or breadth == 0 or share == 0.0:
+        share, breadth = 0.0, 0
+
+    columns, deviations = np.empty(width, np.int64), np.empty(width)
+    axes, inverse_lengths = np.empty(breadth, np.int64), np.empty(breadth)
+    column = axis = 0
+    total, overlap = 0.0, 1.0
+    for slot in range(len(active)):
+        group = active[slot]
+        variance = group_scale(prior.variance, shared[VARIANCE], own[slot, VARIANCE])
+        bandwidth = group_scale(prior.bandwidth, shared[BANDWIDTH], own[slot, BANDWIDTH])
+        total += variance
+        norm = 0.0
+        for j in range(design.starts[group], design.starts[group + 1]):
+            norm += smoothness(design.degrees[j], bandwidth)
+        for j in range(design.starts[group], design.starts[group + 1]):
+            weight = smoothness(design.degrees[j], bandwidth) / norm
+            columns[column], deviations[column] = j, math.sqrt((1.0 - share) * variance * weight)
+            column += 1
+        if breadth > 0:
+            sharpness = group_scale(prior.sharpness, shared[SHARPNESS], own[slot, SHARPNESS])
+            overlap /= math.sqrt(1.0 + 2.0 * sharpness)
+            for j in range(design.coordinate_starts[group], design.coordinate_starts[group + 1]):
+                axes[axis], inverse_lengths[axis] = j, math.sqrt(sharpness)
+                axis += 1
+
+    variances = np.zeros(5)
+    if breadth > 0:
+        # Only the part of the joint term that differs between alternatives counts as its share.
+        variances[0] = share * total / (1.0 - overlap)
+    if len(design.dense) > 0:
+        variances[1] = shared_scale(prior.linear, shared[LINEAR])
+        variances[2] = shared_scale(prior.dense, shared[DENSE])
+    variances[3] = shared_scale(prior.residual, shared[RESIDUAL])
+    variances[4] = shared_scale(prior.noise, shared[NOISE])
+    return columns, deviations, axes, inverse_lengths, variances
+
+
+@vector_kernel
+def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.ndarray]:
+    """The log marginal likelihood up to a constant, the Cholesky factor `L` of the outcomes'
+    covariance, and `L^-1` times their distance from the prior mean.
+    """
+    design, outcomes = problem.design, problem.outcomes
+    columns, deviations, axes, inverse_lengths, variances = decode(
+        design, problem.hyperprior, state
+    )
+    n = design.columns.shape[1]
+    if design.root.shape[1] > 1:
+        loadings = np.empty((len(columns), design.root.shape[1]))
+        for j in range(len(columns)):
+            for k in range(design.root.shape[1]):
+                loadings[j, k] = design.root[columns[j], k]
+        chosen = _scaled_rows(design.columns, columns, np.ones(len(columns)))
+        covariance = np.dot(chosen.T, np.dot(np.dot(loadings, loadings.T), chosen))
+    else:
+        for j in range(len(columns) if len(design.root) else 0):
+            deviations[j] = design.root[columns[j], 0]
+        chosen = _scaled_rows(design.columns, columns, deviations)
+        covariance = np.dot(chosen.T, chosen)
+    if len(axes) > 0:
+        _add_joint(
+            covariance, _scaled_rows(design.coordinates, axes, inverse_lengths), variances[0]
+        )
+
+    intercept, linear, dense, noise = design.intercept, variances[1], variances[2], variances[4]
+    log_likelihood, log_noise = 0.0, math.log(noise)
+    whitened = np.empty(n)
+    for i in range(n):
+        row = covariance[i]
+        for j in range(i + 1):
+            row[j] += intercept
+        if len(design.dense) > 0:
+            first, second = design.dense[0, i], design.dense[1, i]
+            for j in range(i + 1):
+                row[j] += linear * first[j] + dense * second[j]
+
+        known, count = outcomes.precision[i], outcomes.count[i]
+        precision = known + count / noise
+        row[i] += variances[3] + 1.0 / precision + _JITTER * row[i]
+        gap = outcomes.unknown_mean[i] - outcomes.known_mean[i]
+        whitened[i] = outcomes.known_mean[i] + gap * count / noise / precision
+        # What repeats of one alternative say about the noise, apart from their mean.
+        if count > 1.0:
+            log_likelihood -= 0.5 * ((count - 1.0) * log_noise + outcomes.scatter[i] / noise)
+        if count > 0.0 and known > 0.0:
+            spread = 1.0 / known + noise / count
+            log_likelihood -= 0.5 * (math.log(spread) + gap * gap / spread)
+        if len(design.offsets) > 0:
+            for group in state.active:
+                whitened[i] -= design.offsets[group, i]
+
+    factor = np.linalg.cholesky(covariance) if n > 0 else covariance
+    for i in range(n):
+        row, rest = factor[i], whitened[i]
+        for j in range(i):
+            rest -= row[j] * whitened[j]
+        whitened[i] = rest / row[i]
+        log_likelihood -= math.log(row[i]) + 0.5 * whitened[i] ** 2
+    return log_likelihood, factor, whitened
+
+
+@vector_kernel
+def _scaled_rows(matrix: np.ndarray, rows: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    result = np.empty((len(rows), matrix.shape[1]))
+    for j in range(len(rows)):
+        source, target, scale = matrix[rows[j]], result[j], scales[j]
+        for i in range(len(source)):
+            target[i] = scale * source[i]
+    return result
+
+
+@vector_kernel
+def _add_joint(covariance: np.ndarray, points: np.ndarray, variance: float) -> None:
+    """Add a Gaussian kernel on `e x n` points to the lower triangle."""
+    products = np.dot(points.T, points)
+    halves = np.empty(len(products))
+    for i in range(len(products)):
+        halves[i] = 0.5 * products[i, i]
+    for i in range(len(products)):
+        row, inner, half = covariance[i], products[i], halves[i]
+        for j in range(i + 1):
+            # exp(x) as exp(x / 64) to the 64th power: unlike math.exp, this runs in SIMD lanes.
+            x = max(inner[j] - half - halves[j], -64.0) / 64.0
+            power = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x / 362880)))
+            power = 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * power))))
+            for _ in range(6):
+                power *= power
+            row[j] += variance * power

@@ -1,0 +1,61 @@
+"""The prior on every scale in the model, for outcomes standardised to variance one.
+
+Each scale is a function of standard normal variables ("latents"), so that one kind of move serves
+them all. A group has three of its own, added to three that all groups share: when the groups found
+so far are straight lines, or weak, the next is expected to be as well.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from botorch_sparsekg._compile import kernel
+
+# Positions in the shared latents. The first three are also the positions in a group's own.
+VARIANCE, BANDWIDTH, SHARPNESS, JOINT, LINEAR, DENSE, RESIDUAL, NOISE = range(8)
+OWN, SHARED = 3, 8
+
+
+class Hyperprior(NamedTuple):
+    """Log-normal priors, each as a median and the standard deviations of its logarithm."""
+
+    variance: tuple[float, float, float] = (0.25, 0.7, 0.7)  # of a group: median, shared, own
+    bandwidth: tuple[float, float, float] = (1.2, 0.7, 0.6)  # how many turning points it may have
+    sharpness: tuple[float, float, float] = (
+        0.4,
+        0.7,
+        0.8,
+    )  # its 1 / lengthscale² in the joint term
+    linear: tuple[float, float] = (0.01, 2.5)  # variance of small slopes in all features
+    dense: tuple[float, float] = (0.01, 2.5)  # variance of a smooth function of all features
+    residual: tuple[float, float] = (0.005, 2.5)  # variance of each alternative's own offset
+    noise: tuple[float, float] = (0.04, 2.0)  # variance of measurements that come without one
+    joint_threshold: float = 0.0  # the joint term is on when its latent is above this
+    dense_sharpness: float = 1.5
+    expected_groups: float = 4.0
+    concentration: float = 1.0  # first count of the Beta prior on the share of groups that are in
+
+
+class State(NamedTuple):
+    """A pattern with its latents."""
+
+    active: np.ndarray  # s groups
+    own: np.ndarray  # s x OWN
+    shared: np.ndarray  # SHARED
+
+
+@kernel
+def shared_scale(prior: tuple[float, float], latent: float) -> float:
+    return prior[0] * math.exp(prior[1] * latent)
+
+
+@kernel
+def group_scale(prior: tuple[float, float, float], shared: float, own: float) -> float:
+    return prior[0] * math.exp(prior[1] * shared + prior[2] * own)
+
+
+@kernel
+def joint_share(threshold: float, latent: float) -> float:
+    """The share of the active groups' variance that is not additive."""
+    return 1.0 - math.exp(-1.5 * max(latent - threshold, 0.0))

@@ -1,0 +1,71 @@
+"""Which terms the model has, and the user's prior on them in standardised units.
+
+f(x) = intercept + sum of the active groups' splines + joint(active features)
+       + linear(all features) + dense(all features) + residual(this alternative)
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from botorch_sparsekg._bases import Basis, SplineBasis
+from botorch_sparsekg._beliefs.prior import Prior
+
+
+def gaussian_kernel(left: Tensor, right: Tensor, variance: Tensor | None = None) -> Tensor:
+    """`variance * exp(-distance² / 2)` between `... x q x e` and `... x q' x e` points."""
+    first, second = (-0.5 * points.square().sum(-1, keepdim=True) for points in (left, right))
+    if variance is not None:
+        first = first + variance.log()[..., None, None]
+    # Two more coordinates carry the norms, so that the whole exponent is one matrix product.
+    left = torch.cat([left, first, torch.ones_like(first)], -1)
+    right = torch.cat([right, torch.ones_like(second), second], -1)
+    return (left @ right.mT).exp_()
+
+
+@dataclass(frozen=True)
+class Terms:
+    basis: Basis  # standardised
+    order: Tensor  # m: the columns, sorted by group
+    mean: Tensor | None  # m: of the coefficients of unit columns
+    root: Tensor | None  # m x m Cholesky factor of their covariance, or m x 1 deviations
+    probabilities: Tensor  # p: prior inclusion; NaN where it is inferred from the other groups
+    coordinate_features: Tensor  # e: the feature of each kernel coordinate
+    joint_order: Tensor  # the coordinates, sorted by feature; empty without a joint term
+    num_varying: int  # features that have coordinates
+    intercept: float  # its prior variance
+
+    @classmethod
+    def build(cls, basis: Basis, prior: Prior, X: Tensor, scale: float) -> Self:
+        basis = basis.standardized(X)
+        units = basis.amplitudes / scale
+        mean = None if prior.mean is None else prior.mean * units
+        root = None
+        if (covariance := prior.covariance) is not None:
+            diagonal = covariance.ndim == 1
+            root = covariance.sqrt()[:, None] if diagonal else torch.linalg.cholesky(covariance)
+            root = root * units[:, None]
+        probabilities = prior.beta_counts[:, 0] / prior.beta_counts.sum(1)
+
+        # A linear basis says that the truth is linear, so it gets no kernels.
+        features = joint_order = torch.zeros(0, dtype=torch.long)
+        if isinstance(basis, SplineBasis):
+            features = basis.coordinate_features
+            named = probabilities[basis.num_features :]
+            named[named.isnan()] = min(0.5, 2 / max(len(named), 1))
+            # The joint term would compete with explicit interactions, and hide them.
+            if not (len(named) or basis.finds_interactions or root is not None):
+                joint_order = features.argsort(stable=True)
+        order = basis.column_groups.argsort(stable=True)
+        # With data the intercept is nearly flat; without, it only sets the width of the prior.
+        intercept = 25.0 if len(X) else 1.0
+        varying = len(features.unique())
+        return cls(
+            basis, order, mean, root, probabilities, features, joint_order, varying, intercept
+        )
+
+    def coordinates(self, X: Tensor) -> Tensor:
+        """`... x d` to the `... x e` positions that the kernels see."""
+        return self.basis.coordinates(X) if isinstance(self.basis, SplineBasis) else X[..., :0]
