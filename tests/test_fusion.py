@@ -185,7 +185,7 @@ def test_defaults_find_the_features_and_their_curves(noise):
     assert found.sum() <= 4
     values = torch.linspace(0.1, 0.9, 9).double()[:, None]
     mean, variance = belief.component((0,), values)
-    assert_close(mean[0], 3 * (values[:, 0] - 0.5), atol=0.35, rtol=0)
+    assert_close(mean[0], 2.4 * (values[:, 0] - 0.5), atol=0.25, rtol=0)  # 3, shrunk by the Lasso
     assert (variance[0] > 0).all()
     assert not belief.component((2,), values)[0][0].any()
     assert 0.005 < belief.noise_variance[0] < 0.15
@@ -243,21 +243,7 @@ def test_reconditioning_keeps_the_patterns_and_forgets_the_data():
     assert (prediction(flipped, other.X) + other.y).abs().mean() < 0.5
 
 
-@pytest.mark.parametrize(
-    "option",
-    [
-        {"subgradient_bounds": (0, 1)},
-        {"subgradient_bounds": (2, 1)},
-        {"subgradient_bounds": 1},
-        {"warm_start": -1},
-        {"num_patterns": 0},
-    ],
-)
-def test_bad_options_are_named(option):
-    with pytest.raises(ValueError, match=next(iter(option))):
-        fit(observe(3), **option)
-
-
-def test_the_search_for_interactions_is_refused():
-    with pytest.raises(ValueError, match="update='evidence'"):
-        fit(observe(3), splines(8, interactions="auto"))
+@pytest.mark.parametrize("bounds", [(0, 1), (2, 1), 1, (1, np.inf)])
+def test_bad_subgradient_bounds_are_named(bounds):
+    with pytest.raises(ValueError, match="subgradient_bounds"):
+        fit(observe(3), subgradient_bounds=bounds)

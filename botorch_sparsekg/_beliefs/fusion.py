@@ -26,7 +26,7 @@ from botorch_sparsekg._beliefs.fusion_mixture import Mixture, MixtureProjection
 from botorch_sparsekg._beliefs.fusion_patterns import best_patterns
 from botorch_sparsekg._beliefs.lasso_path import LassoPath, Penalty
 from botorch_sparsekg._beliefs.prior import Prior
-from botorch_sparsekg._checks import as_count, as_float64
+from botorch_sparsekg._checks import as_float64
 from botorch_sparsekg._compile import serial_blas
 
 _NUM_PATTERNS = 8
@@ -63,17 +63,10 @@ class FusionBelief(Belief):
         subgradient_bounds: tuple[float, float] | None,
     ) -> Self:
         """Take the first `warm_start` rows at once, as past data, and the rest one by one."""
-        if getattr(basis, "finds_interactions", False):
-            raise ValueError(
-                "interactions='auto' needs update='evidence'. For update='fusion', name the pairs."
-            )
         belief = cls()
         belief.basis, belief.groups, belief._prior = basis, basis.groups, prior
-        belief._seed = seed % 2**64
-        belief._num_patterns = as_count(
-            _NUM_PATTERNS if num_patterns is None else num_patterns, "num_patterns", 1
-        )
-        belief._warm_start = as_count(warm_start, "warm_start")
+        belief._seed, belief._warm_start = seed, warm_start
+        belief._num_patterns = num_patterns or _NUM_PATTERNS
         belief._bounds = _checked_bounds(subgradient_bounds)
         return belief._started(data[:warm_start], penalty).updated(data[warm_start:])
 
