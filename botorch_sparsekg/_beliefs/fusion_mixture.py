@@ -1,5 +1,6 @@
 """One Gaussian over the coefficients, seen through each sparsity pattern."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,6 +9,8 @@ from torch import Tensor
 
 from botorch_sparsekg._beliefs.base import Projection
 from botorch_sparsekg._beliefs.fusion_gaussian import Marginal
+
+_BLOCK_ENTRIES = 2**20
 
 
 @dataclass(frozen=True)
@@ -26,13 +29,18 @@ class Mixture:
         linked = (spread == 0).nonzero()[:, 0]
         return cls(masks.double(), mean, linked, root[linked] @ root[linked].T, spread**2)
 
-    def times_covariance(self, design: Tensor, mask: Tensor) -> Tensor:
-        """`... x u` columns times the covariance of the pattern with this mask."""
-        block = self.covariance * mask[self.linked] * mask[self.linked, None]
-        if len(self.linked) == len(mask):
-            return design @ block
-        independent = design * (self.variances * mask)
-        return independent.index_add(-1, self.linked, design[..., self.linked] @ block)
+    def times_covariance(self, design: Tensor) -> Iterator[Tensor]:
+        """`... x q x u` columns times each pattern's covariance, in `... x k x q x u` parts.
+
+        In parts, because before any data a pattern may hold every column of the basis.
+        """
+        for masks in self.masks[:, None].split(max(_BLOCK_ENTRIES // max(design.numel(), 1), 1)):
+            kept = design.unsqueeze(-3) * masks
+            if len(self.linked) == len(self.mean):
+                yield kept @ self.covariance * masks
+            else:
+                product = kept.index_select(-1, self.linked) @ self.covariance
+                yield (kept * self.variances).index_add_(-1, self.linked, product) * masks
 
 
 class MixtureProjection(Projection):
@@ -43,15 +51,12 @@ class MixtureProjection(Projection):
     ) -> None:
         self._mixture, self._design, self._level_variance = mixture, design, level_variance
         self.mean = level + (mixture.masks * mixture.mean) @ design.mT
-        # One pattern at a time: before any data, a pattern may hold every column of the basis.
-        parts = [
-            (mixture.times_covariance(design, mask) * design).sum(-1) for mask in mixture.masks
-        ]
-        self.variance = level_variance + torch.stack(parts, -2).clamp(min=0.0)
+        parts = [(part * design.unsqueeze(-3)).sum(-1) for part in mixture.times_covariance(design)]
+        self.variance = level_variance + torch.cat(parts, -2).clamp(min=0.0)
 
     def covariance(self, other: Self) -> Tensor:
         if self._design.numel() > other._design.numel():
             return other.covariance(self).mT.contiguous()
-        mixture, right = self._mixture, other._design.mT
-        parts = [mixture.times_covariance(self._design, mask) @ right for mask in mixture.masks]
-        return torch.stack(parts, -3).add_(self._level_variance)
+        right = other._design.mT.unsqueeze(-3)
+        parts = [part @ right for part in self._mixture.times_covariance(self._design)]
+        return (parts[0] if len(parts) == 1 else torch.cat(parts, -3)).add_(self._level_variance)
