@@ -73,7 +73,7 @@ def _problems(names: Sequence[str], alternatives: int, all_rows: bool) -> list[P
 
 
 def _factories(specifications: Sequence[str]) -> dict[str, PolicyFactory]:
-    factories = {}
+    factories: dict[str, PolicyFactory] = {}
     for specification in specifications:
         name, _, source = specification.partition("=")
         if source and name in POLICIES:

@@ -60,6 +60,10 @@ class Instance:
     categorical_features: tuple[int, ...] = ()
     replicates: Sequence[np.ndarray] = ()
 
+    @property
+    def noise_variance(self) -> float | None:
+        return None if self.noise_sd is None else self.noise_sd**2
+
     def starts(self, count: int) -> list[int]:
         """`count` distinct random rows."""
         rng = np.random.default_rng([*self.seed, _STARTS])

@@ -3,10 +3,13 @@
 import subprocess
 import time
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import torch
@@ -16,9 +19,10 @@ from linear_operator.utils.warnings import NumericalWarning
 from scipy.stats import norm
 
 from botorch_sparsekg._checks import as_count
-from botorch_sparsekg.benchmarks._policies import PolicyFactory
+from botorch_sparsekg.benchmarks._policies import Policy, PolicyFactory
 from botorch_sparsekg.benchmarks._problems import Instance
 
+P = TypeVar("P", bound=Policy)
 _Z95 = float(norm.ppf(0.975))
 
 
@@ -82,6 +86,27 @@ def commit() -> str:
         return "unknown"
 
 
+@contextmanager
+def isolated(seed: int) -> Iterator[None]:
+    """Seeds torch's global generator for BoTorch's sake, and hides the GPs' routine warnings."""
+    with manual_seed(seed), warnings.catch_warnings():
+        for category in (BotorchWarning, NumericalWarning):
+            warnings.simplefilter("ignore", category)
+        yield
+
+
+def start(
+    factory: Callable[..., P], instance: Instance, *, seed: int, known_noise: bool = True
+) -> P:
+    """A policy that knows the instance's alternatives, and nothing of its truth."""
+    return factory(
+        torch.tensor(instance.X),
+        categorical_features=instance.categorical_features,
+        noise_variance=instance.noise_variance if known_noise else None,
+        seed=seed,
+    )
+
+
 def replay(
     instance: Instance,
     factory: PolicyFactory,
@@ -91,25 +116,14 @@ def replay(
     time_limit: float | None = None,
 ) -> Run:
     """Spends the budget, or stops after the first step that passes `time_limit` CPU seconds."""
-    # BoTorch's samplers draw from torch's global generator, which is put back afterwards.
-    with manual_seed(seed), warnings.catch_warnings():
-        for category in (BotorchWarning, NumericalWarning):
-            warnings.simplefilter("ignore", category)
-        return _replay(instance, factory, settings, seed, time_limit)
-
-
-def _replay(
-    instance: Instance, factory: PolicyFactory, settings: Settings, seed: int, limit: float | None
-) -> Run:
     if settings.starts > len(instance.X):
         raise ValueError(f"starts is {settings.starts}, with only {len(instance.X)} alternatives.")
-    noise_sd = instance.noise_sd if settings.known_noise else None
-    policy = factory(
-        torch.tensor(instance.X),
-        categorical_features=instance.categorical_features,
-        noise_variance=None if noise_sd is None else noise_sd**2,
-        seed=seed,
-    )
+    with isolated(seed):
+        policy = start(factory, instance, seed=seed, known_noise=settings.known_noise)
+        return _replay(instance, policy, settings, time_limit)
+
+
+def _replay(instance: Instance, policy: Policy, settings: Settings, limit: float | None) -> Run:
     run = Run([], active=None if instance.active is None else list(instance.active))
     rows = instance.starts(settings.starts)
     while rows and run.stopped_at is None:

@@ -3,15 +3,16 @@
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import asdict, dataclass
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
 from botorch_sparsekg.benchmarks._policies import PolicyFactory
@@ -46,9 +47,9 @@ class Replication:
         path = self.path(directory)
         path.parent.mkdir(parents=True, exist_ok=True)
         about = {"problem": self.problem.name, "policy": self.policy, "seed": self.seed}
-        partial = path.with_suffix(f".{uuid4().hex}.partial")
-        partial.write_text(json.dumps(about | asdict(self.settings) | {"run": asdict(run)}))
-        os.replace(partial, path)
+        draft = path.with_suffix(f".{uuid4().hex}.partial")
+        draft.write_text(json.dumps(about | asdict(self.settings) | {"run": asdict(run)}))
+        os.replace(draft, path)
 
 
 def _file_name(text: str) -> str:
@@ -96,17 +97,17 @@ def run_all(
         saved = {} if rerun else load_all(replications, directory)
         runs = {task: run for task, run in saved.items() if _settled(run, time_limit)}
     pending = [task for task in replications if task not in runs]
-    calls = (
-        delayed(_run)(index, task, factories[task.policy], time_limit)
+    calls = [
+        (index, task.problem, task.policy, factories[task.policy], task.settings, task.seed)
         for index, task in enumerate(pending)
-    )
-    with (
-        _backend(dask_client),
-        tqdm(total=len(replications), initial=len(runs), unit="run", disable=not progress) as bar,
-    ):
-        finished: Iterator[tuple[int, Run]] = Parallel(
-            jobs if dask_client is None else -1, batch_size=1, return_as="generator_unordered"
-        )(calls)
+    ]
+    work = partial(_run, time_limit=time_limit)
+    if dask_client is None:
+        parallel = Parallel(jobs, batch_size=1, return_as="generator_unordered")
+        finished = parallel(delayed(work)(*call) for call in calls)
+    else:
+        finished = _on_cluster(dask_client, work, calls)
+    with tqdm(total=len(replications), initial=len(runs), unit="run", disable=not progress) as bar:
         # Files are written here, since a cluster's workers may not share this disk.
         for index, run in finished:
             runs[pending[index]] = run
@@ -121,24 +122,40 @@ def _settled(run: Run, time_limit: float | None) -> bool:
 
 
 def _run(
-    index: int, task: Replication, factory: PolicyFactory, time_limit: float | None
+    index: int,
+    problem: Problem,
+    policy: str,
+    factory: PolicyFactory,
+    settings: Settings,
+    seed: int,
+    *,
+    time_limit: float | None,
 ) -> tuple[int, Run]:
     try:
-        instance = task.problem.instance(task.seed)
-        return index, replay(
-            instance, factory, task.settings, seed=task.seed, time_limit=time_limit
-        )
+        instance = problem.instance(seed)
+        return index, replay(instance, factory, settings, seed=seed, time_limit=time_limit)
     except Exception as error:
-        error.add_note(f"While running {task.policy} on {task.problem.name}, seed {task.seed}.")
+        error.add_note(f"While running {policy} on {problem.name}, seed {seed}.")
         raise
 
 
-def _backend(dask_client: Any) -> AbstractContextManager[Any]:
-    if dask_client is None:
-        return nullcontext()
-    if any(threads > 1 for threads in dask_client.nthreads().values()):
+def _on_cluster(client: Any, work: Callable[..., Any], calls: Sequence[tuple]) -> Iterator[Any]:
+    """Not through joblib's Dask backend, which runs locally when there is only one worker."""
+    from distributed import as_completed
+
+    if any(threads > 1 for threads in client.nthreads().values()):
         raise ValueError(
             "Each Dask worker must have one thread (threads_per_worker=1): runs in one process "
             "would share torch's random generator and the CPU clock."
         )
-    return parallel_config("dask", client=dask_client)
+    # A table travels to the cluster once, not with each of its runs.
+    problems = {call[1] for call in calls}
+    remote = {problem: client.submit(copy, problem, pure=False) for problem in problems}
+    futures = [
+        client.submit(work, index, remote[problem], *rest, pure=False)
+        for index, problem, *rest in calls
+    ]
+    try:
+        yield from (future.result() for future in as_completed(futures))
+    finally:
+        client.cancel(futures)
