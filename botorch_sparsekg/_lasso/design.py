@@ -6,9 +6,16 @@ from typing import Self
 
 import numpy as np
 
+from botorch_sparsekg._compile import kernel
+from botorch_sparsekg._lasso.factor import add_multiple, dot
+
 # Penalties differ between groups by up to this fraction, which makes the set of active groups
 # unique where twin columns would leave it to the order of the rows.
 _TIE_BREAK = 1e-9
+
+
+def _capacity(rows: int) -> int:
+    return rows + 8 + rows // 8
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,7 @@ class Design:
         if len(X) > 2 * X.shape[1]:  # The triangular factor has the same objective in fewer rows.
             factor = np.asarray(np.linalg.qr(np.column_stack([X, y]), mode="r"))
             X, y = factor[:, :-1], factor[:, -1]
-        columns = np.zeros((X.shape[1], len(X) + 8))
+        columns = np.zeros((X.shape[1], _capacity(len(X))))
         columns[:, : len(X)] = X.T
         return cls(
             starts=np.concatenate([[0], np.cumsum(sizes)]),
@@ -44,7 +51,7 @@ class Design:
         # The first successor writes into the spare room; any other needs its own storage.
         token = object()
         if n == columns.shape[1] or claims.setdefault(n, token) is not token:
-            columns, claims = np.zeros((len(x), n + 8 + n // 4)), {}
+            columns, claims = np.zeros((len(x), _capacity(n))), {}
             columns[:, :n] = self.columns[:, :n]
         columns[:, n] = x
         return replace(
@@ -72,22 +79,46 @@ class Design:
     def group_sums(self, values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, self.starts[:-1])
 
-    def correlations(self, residual: np.ndarray) -> np.ndarray:
-        return self.columns[:, : len(self.y)] @ residual
-
     def critical_penalty(self) -> float:
         """The smallest penalty at which every coefficient is zero."""
-        return float(self.group_sums(np.abs(self.correlations(self.y))).max())
+        return float(self.group_sums(np.abs(self.columns[:, : len(self.y)] @ self.y)).max())
 
-    def violation(self, coefficients: np.ndarray, penalty: float) -> float:
-        """The worst breach of a group's optimality conditions, as a fraction of its `scale`."""
-        used = np.flatnonzero(coefficients)
-        residual = self.y - coefficients[used] @ self.columns[used, : len(self.y)]
-        correlations = self.correlations(residual)
-        levels = np.maximum.reduceat(np.abs(coefficients), self.starts[:-1])
-        directions = coefficients / np.where(levels > 0, levels, 1.0)[self.owners]
+    def check(self, coefficients: np.ndarray, penalty: float) -> tuple[float, np.ndarray]:
+        """The worst breach of a group's optimality conditions, as a fraction of its `scale`.
+
+        Also returns the l1 norm of each group's correlations with the residual.
+        """
+        norms = np.empty(len(self.weights))
+        arrays = self.columns, self.y.copy(), self.starts, self.scale
+        return _check(*arrays, coefficients, penalty, norms), norms
+
+
+@kernel
+def _check(
+    columns: np.ndarray,
+    residual: np.ndarray,
+    starts: np.ndarray,
+    scale: np.ndarray,
+    coefficients: np.ndarray,
+    penalty: float,
+    norms: np.ndarray,
+) -> float:
+    """Uses nothing from the path but its coefficients. `residual` comes in as the outcomes."""
+    for k in range(len(coefficients)):
+        if coefficients[k] != 0.0:
+            add_multiple(residual, -coefficients[k], columns[k])
+    worst = 0.0
+    for g in range(len(norms)):
+        norms[g] = level = inner = 0.0
+        for k in range(starts[g], starts[g + 1]):
+            correlation = dot(columns[k], residual)
+            norms[g] += abs(correlation)
+            inner += correlation * coefficients[k]
+            level = max(level, abs(coefficients[k]))
+        if not norms[g] < np.inf:
+            return np.inf
         # A subgradient lies in the l1 ball and, in an active group, attains the l-infinity norm.
-        outside = self.group_sums(np.abs(correlations)) - penalty
-        short = np.where(levels > 0, penalty - self.group_sums(correlations * directions), 0.0)
-        breach = np.maximum(np.maximum(outside, short), 0.0)
-        return float((breach / np.where(self.scale > 0, self.scale, 1.0)).max())
+        breach = max(norms[g] - penalty, penalty - inner / level if level > 0.0 else 0.0)
+        if breach > worst * scale[g]:
+            worst = breach / scale[g]
+    return worst

@@ -73,7 +73,7 @@ def follow(
     p, m, n = len(weights), len(signs), len(y)
     solved, end_residual = np.empty(len(unknowns)), np.empty(n)
     end_values, before, after = np.empty(p + m), np.empty(m), np.empty(m)
-    entry_signs = np.empty(m)
+    entry_signs, end_bounds = np.empty(m), np.empty(p)
     tied, skip_until = np.empty(p), np.empty(p + m)
     for j in range(p + m):
         skip_until[j] = 0.0
@@ -122,18 +122,19 @@ def follow(
 
         # Inactive groups. Most are passed over: their correlations cannot have moved far enough.
         for g in range(p):
+            end_bounds[g] = bounds[g] + distance * reach[g]
             if tied[g] > 0.0 or skip_until[g] > events:
                 continue
             low, high = penalty * weights[g], target * weights[g]
             if bounds[g] + time * distance * reach[g] <= low + time * (high - low):
                 continue
             a, b = starts[g], starts[g + 1]
-            bounds[g], end_norm = 0.0, 0.0
+            bounds[g] = end_bounds[g] = 0.0
             for k in range(a, b):
                 before[k], after[k] = dot(columns[k], residual), dot(columns[k], end_residual)
                 bounds[g] += abs(before[k])
-                end_norm += abs(after[k])
-            if end_norm > high + noise * reach[g]:
+                end_bounds[g] += abs(after[k])
+            if end_bounds[g] > high + noise * reach[g]:
                 when = _entry(before[a:b], after[a:b], entry_signs[a:b], low, high, time)
                 if when < time:
                     time, event = when, g
@@ -143,7 +144,8 @@ def follow(
         for i in range(n):
             residual[i] = (1.0 - time) * residual[i] + time * end_residual[i]
         for g in range(p):
-            bounds[g] = np.inf if tied[g] > 0.0 else bounds[g] + time * distance * reach[g]
+            known = tied[g] == 0.0 and bounds[g] < np.inf
+            bounds[g] = bounds[g] + time * (end_bounds[g] - bounds[g]) if known else np.inf
         penalty = (1.0 - time) * penalty + time * target
         if event < 0:
             return q

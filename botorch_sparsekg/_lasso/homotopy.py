@@ -9,6 +9,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -157,21 +158,25 @@ def _waypoint(design: Design, penalty: float) -> float:
 def _finish(point: Point, penalty: float, precision: float = 1e-13) -> _Solution:
     end = point if point.penalty == penalty else point.moved(penalty, precision)
     coefficients = end.coefficients()
-    return _Solution(point, penalty, coefficients, point.design.violation(coefficients, penalty))
+    violation, norms = point.design.check(coefficients, penalty)
+    if end is point:  # Exact bounds spare the next step most of its inner products.
+        point = replace(point, bounds=norms)
+    return _Solution(point, penalty, coefficients, violation)
 
 
 def _solve(design: Design, penalty: float) -> _Solution:
     """Follow the penalty down from the zero solution, more coarsely if rounding interferes."""
-    origin = Point.origin(design)
-    zeros = origin.coefficients()
-    best = _Solution(origin, penalty, zeros, design.violation(zeros, penalty))
+    origin, attempts = Point.origin(design), []
     for precision in (1e-13, 1e-11, 1e-9, 1e-7):
         with suppress(PathLost):
             point = origin.moved(_waypoint(design, penalty), precision)
             solution = _finish(point, penalty, precision)
             if solution.violation <= _TOLERANCE:
                 return solution
-            best = min(best, solution, key=lambda candidate: candidate.violation)
+            attempts.append(solution)
+    zeros = origin.coefficients()
+    attempts.append(_Solution(origin, penalty, zeros, design.check(zeros, penalty)[0]))
+    best = min(attempts, key=lambda attempt: attempt.violation)
     warnings.warn(
         f"The group Lasso is solved only to a kkt_residual of {best.violation:.1e}: the columns "
         "are too nearly dependent for this penalty. Raise the penalty, or rescale the columns.",
