@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Number
@@ -36,7 +37,7 @@ class Column:
 class CellError(ValueError):
     """A cell that cannot be read without guessing. `row` is its 0-based position."""
 
-    def __init__(self, row: int, column: str, problem: str) -> None:
+    def __init__(self, row: int | np.integer, column: str, problem: str) -> None:
         super().__init__(int(row), column, problem)
         self.row, self.column, self.problem = int(row), column, problem
 
@@ -136,16 +137,10 @@ def numbers_and_words(series: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """Each cell as a float, and whether it is neither a number nor blank. Both give NaN."""
     cells = series.to_numpy(dtype=object)
     values, words = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
-    if pd.api.types.infer_dtype(cells, skipna=False) == "string":
-        filled = cells != ""
+    with suppress(TypeError, ValueError):  # Anything but plain numbers as text goes the slow way.
         # Python's float() also reads "nan", "inf" and "1_2"; these characters spell none of them.
-        if re.fullmatch(r"[-+.eE0-9 ]*", "".join(cells)):
-            try:
-                values[filled] = cells[filled].astype(np.float64)
-            except ValueError:
-                pass
-            else:
-                return values, words
+        if re.fullmatch(r"[-+.eE0-9 ]*", "".join(texts := cells.tolist())):
+            return np.array([float(text) if text else np.nan for text in texts]), words
     for row in np.flatnonzero(~pd.isna(cells)):
         cell = cells[row]
         text = label(cell)

@@ -15,6 +15,7 @@ from botorch_sparsekg._tables.grid import (
     HEAD_ROWS,
     Grid,
     Row,
+    check_size,
     collect,
     header_with,
     likely_header,
@@ -31,7 +32,9 @@ def read_delimited(data: bytes, target: str, encoding: str | None) -> Grid:
         raise ValueError("The file is not a table in a known format. Save it as CSV or xlsx.")
     if not text.isascii() or "\x00" in text:
         text = tidy(text)
-    delimiter = max(_DELIMITERS, key=lambda d: _fit(text[:_HEAD_CHARACTERS], d, target))
+    fits = {d: _fit(text[:_HEAD_CHARACTERS], d, target) for d in _DELIMITERS}
+    delimiter = max(fits, key=fits.__getitem__)
+    _check_size_early(text, delimiter, width=fits[delimiter][1])
     grid = collect(_split(text, delimiter))
     grid.delimiter = delimiter
     if guess:
@@ -51,11 +54,23 @@ def _fit(head: str, delimiter: str, target: str) -> tuple[bool, int]:
     return header is not None, len(rows[likely_header(rows) if header is None else header])
 
 
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text))
+
+
+def _check_size_early(text: str, delimiter: str, width: int) -> None:
+    """Counts rows without splitting them, which would take seconds and gigabytes."""
+    rows, in_quotes = 0, False
+    for line in _lines(text):
+        rows += not in_quotes and bool(line.strip(f'{delimiter}" \t\r\n'))
+        in_quotes ^= line.count('"') % 2 == 1
+        check_size(rows - HEAD_ROWS, width)
+
+
 def _split(text: str, delimiter: str, *, strict: bool = True) -> Iterator[tuple[int, Row]]:
     # Strict parsing catches an unclosed quote, which would swallow rows, but not a stray space.
     text = re.sub(rf'" +(?=[{delimiter}\r\n]|\Z)', '"', text)
-    lines = (line[0] for line in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = 1
     try:
         for row in reader:

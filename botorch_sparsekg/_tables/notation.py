@@ -19,7 +19,7 @@ _NOTATIONS = {
     for mark, group in (".,", ",.")
 }
 _TO_PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
-_SAMPLE_CELLS = 2_000
+_SAMPLE_CELLS = 50_000
 
 
 def plain_numbers(
@@ -27,7 +27,14 @@ def plain_numbers(
 ) -> tuple[dict[str, np.ndarray], str]:
     """The columns with their numbers respelled as Python reads them, and the decimal mark."""
     decimal = decimal or _decimal_mark(columns, delimiter)
-    return {name: _respell(name, cells, decimal) for name, cells in columns.items()}, decimal
+    return {
+        name: cells if decimal == "." and _is_plain(cells) else _respell(name, cells, decimal)
+        for name, cells in columns.items()
+    }, decimal
+
+
+def _is_plain(cells: np.ndarray) -> bool:
+    return re.fullmatch(r"[-+.eE0-9]*", "".join(map(str, cells))) is not None
 
 
 def _bare(cell: str) -> str:
@@ -44,17 +51,13 @@ def _readings(cell: str) -> str:
     return "".join(mark for mark, notation in _NOTATIONS.items() if notation.fullmatch(bare))
 
 
-def _texts(cells: np.ndarray) -> list[str]:
-    return [cell for cell in dict.fromkeys(cells) if isinstance(cell, str) and cell]
-
-
 def _decimal_mark(columns: Mapping[str, np.ndarray], delimiter: str | None) -> str:
     """The mark that most cells prove. 1,200 and 1.200 prove nothing."""
     votes = dict.fromkeys(_MARKS, 0)
     doubt = None
     for name, cells in columns.items():
-        marked = (cell for cell in _texts(cells) if "," in cell or "." in cell)
-        for cell in islice(marked, _SAMPLE_CELLS):
+        marked = (cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell))
+        for cell in islice(marked, _SAMPLE_CELLS // len(columns)):
             marks = _readings(cell)
             if marks in votes:
                 votes[marks] += 1
@@ -72,9 +75,7 @@ def _decimal_mark(columns: Mapping[str, np.ndarray], delimiter: str | None) -> s
 
 
 def _respell(name: str, cells: np.ndarray, decimal: str) -> np.ndarray:
-    texts = _texts(cells)
-    if decimal == "." and re.fullmatch(r"[-+.eE0-9]*", "".join(texts)):
-        return cells
+    texts = [cell for cell in dict.fromkeys(cells) if isinstance(cell, str) and cell]
     notation, plain = _NOTATIONS[decimal], {}
     for cell in texts:
         if notation.fullmatch(bare := _bare(cell)):

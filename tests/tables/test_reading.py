@@ -205,6 +205,7 @@ def test_options_that_cannot_apply_are_refused(read, options, message):
         (lambda: "a,yield\n" + "1,\n" * (grid.MAX_ROWS + 1), "100,000 rows"),
         (lambda: gzip.compress(b"a,yield\n" + b"1,2\n" * 3_000_000, 1), "100,000 rows"),
         (lambda: "yield" + ",a" * grid.MAX_COLUMNS, "5,100 columns"),
+        (lambda: "yield" + ",a" * 999 + "\n1" * 26_000, "25,000,000 cells"),
         (lambda: zipped("xl/sharedStrings.xml", bytes(101_000_000)), "100 MB"),
     ],
 )
