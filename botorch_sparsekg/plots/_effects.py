@@ -1,6 +1,7 @@
 """How the outcome depends on one feature, or on two."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from botorch_sparsekg.plots._style import BAND, BLUE, GREY, literal, styled
 
 _Z95 = 1.96
 _PANELS_PER_ROW = 3
+_PANEL_PIXELS, _GAP_PIXELS = 210, 70
+_LEVEL_CHARACTERS, _TICK_CHARACTERS = 16, 120  # in one level's name, and across the figure
+_SUBTRACTED_TERMS = 20
 
 
 def components(
@@ -29,7 +33,7 @@ def components(
 ) -> go.Figure:
     """One panel for each feature: its centred effect, a 95% band, and the data.
 
-    The data are partial residuals: measurements less the model's estimate of everything else.
+    The data are partial residuals: measurements less the estimated effects of other likely terms.
 
     Args:
         model: A fitted model.
@@ -49,29 +53,33 @@ def components(
     if not chosen:
         raise ValueError("There is no feature with a term of its own to show.")
 
-    residuals = np.empty(0)
-    if len(known.measured):
-        with torch.no_grad():
-            residuals = (model.train_Y - model.posterior(model.train_X).mean)[:, 0].numpy()
+    residuals = _residuals(model, known, chosen)
     width = min(len(chosen), _PANELS_PER_ROW)
     height = -(-len(chosen) // width)
-    categories = any(map(known.is_categorical, chosen))
+    grids = [known.grid(feature, 40) for feature in chosen]
+    axes = [_axis(known, feature, grid) for feature, grid in zip(chosen, grids, strict=True)]
+    gap = _GAP_PIXELS
+    for axis in axes:
+        names = axis.get("ticktext", [])
+        longest = max(map(len, names), default=0)
+        if longest * len(names) > _TICK_CHARACTERS / width:
+            axis["tickangle"] = -90
+            gap = max(gap, _GAP_PIXELS + 7 * min(longest, _LEVEL_CHARACTERS))
+    pixels = height * (_PANEL_PIXELS + gap)
     figure = make_subplots(
         height,
         width,
-        shared_yaxes=True,
+        shared_yaxes="all",  # one scale, so that a weak effect looks weak
         horizontal_spacing=0.04,
-        vertical_spacing=(0.42 if categories else 0.28) / height,
+        vertical_spacing=gap / (pixels - gap),
     )
-    for panel, feature in enumerate(chosen):
+    for panel, (feature, grid, axis) in enumerate(zip(chosen, grids, axes, strict=True)):
         place = {"row": panel // width + 1, "col": panel % width + 1}
-        grid = known.grid(feature, 60)
         for trace in _panel(model, known, feature, grid, residuals):
             figure.add_trace(trace.update(legendgroup=trace.name, showlegend=panel == 0), **place)
-        figure.update_xaxes(**_axis(known, feature, grid), **place)
-    figure.update_yaxes(matches="y")  # one scale, so that a weak effect looks weak
+        figure.update_xaxes(**axis, **place)
     figure.update_yaxes(title=f"Effect on {literal(outcome, 24)}", col=1)
-    return styled(figure, 50 + (330 if categories else 260) * height)
+    return styled(figure, 36 + pixels)
 
 
 def interaction(
@@ -84,7 +92,7 @@ def interaction(
 ) -> go.Figure:
     """The joint effect of two features, with the measured points.
 
-    The surface is the sum of both main effects and, if the model has one, their interaction term.
+    The surface is the sum of both main effects and whatever interaction the model has found.
 
     Args:
         model: A fitted model.
@@ -97,29 +105,27 @@ def interaction(
     chosen = [known.index(feature) for feature in pair]
     if len(chosen) != 2 or chosen[0] == chosen[1]:
         raise ValueError(f"pair must be two different features, not {pair!r}.")
-    grids = {feature: known.grid(feature, 25) for feature in chosen}
-    mesh = dict(zip(chosen, np.meshgrid(*grids.values()), strict=True))
-    groups = [group for group in model.groups if set(group) <= set(chosen)]
-    if not groups:
-        raise ValueError(f"The model has no term in {known.name(chosen, joint=' and ')} alone.")
-    surface = sum(
-        _effect(model, group, np.column_stack([mesh[f].ravel() for f in group]))[0]
-        for group in groups
-    )
+    grids = {feature: known.grid(feature, 13) for feature in chosen}
+    across, up = (_effect(model, (feature,), grid)[0] for feature, grid in grids.items())
+    surface = across + up[:, None]
+    mesh = np.stack(np.meshgrid(*grids.values()), -1)
+    # A pair that is none of the model's groups may still have an effect, or may be refused.
+    with suppress(ValueError):
+        surface += _effect(model, tuple(chosen), mesh)[0].reshape(surface.shape)
     x, y = (_positions(known, f, grid, grid) for f, grid in grids.items())
     kind = go.Heatmap if any(map(known.is_categorical, chosen)) else go.Contour
     figure = go.Figure(
         kind(
             x=x.tolist(),
             y=y.tolist(),
-            z=np.reshape(surface, (len(y), len(x))).tolist(),
+            z=surface.tolist(),
             colorscale="RdBu_r",
             zmid=0,
             colorbar={"title": {"text": f"Effect on {literal(outcome, 24)}", "side": "right"}},
             name="Effect",
         )
     )
-    figure.update_traces(line_width=0, selector={"type": "contour"})
+    figure.update_traces(contours_coloring="heatmap", line_color=GREY, selector={"type": "contour"})
     x, y = (_positions(known, f, grid, known.measured[:, f]) for f, grid in grids.items())
     marker = {"color": "white", "size": 6, "line": {"color": "black", "width": 1}}
     figure.add_scatter(x=x.tolist(), y=y.tolist(), mode="markers", marker=marker, name="Measured")
@@ -134,6 +140,21 @@ def _effect(
     with torch.no_grad():
         mean, sd = model.component(group, torch.tensor(values).reshape(-1, len(group)))
     return mean.numpy(), sd.numpy()
+
+
+def _residuals(model: SparseAdditiveModel, known: Features, chosen: list[int]) -> np.ndarray:
+    """Outcomes less the likely terms and those shown.
+
+    The posterior mean would not do: it bends towards each measurement, and would hide the scatter.
+    """
+    residuals = model.train_Y[:, 0].numpy()
+    if len(residuals) == 0:
+        return residuals
+    terms = zip(model.inclusion_probabilities.tolist(), model.groups, strict=True)
+    likely = [group for p, group in sorted(terms, reverse=True)[:_SUBTRACTED_TERMS] if p > 0.1]
+    for group in dict.fromkeys([*likely, *((feature,) for feature in chosen)]):
+        residuals = residuals - _effect(model, group, known.measured[:, list(group)])[0]
+    return residuals - residuals.mean()
 
 
 def _panel(
@@ -157,6 +178,10 @@ def _panel(
     )
     estimate = go.Scatter(x=x, y=mean.tolist(), name="Effect, with 95% interval")
     if known.is_categorical(feature):
+        # Set beside the estimate and fanned out, so that neither hides the other.
+        data.update(
+            x=(np.array(data.x) + 0.12 + 0.2 * (0.618 * np.arange(len(measured)) % 1)).tolist()
+        )
         estimate.update(
             mode="markers",
             marker={"color": BLUE, "size": 9, "symbol": "diamond"},
@@ -189,7 +214,7 @@ def _axis(known: Features, feature: int, grid: np.ndarray) -> dict[str, Any]:
     if not known.is_categorical(feature):
         return axis | {"type": "log" if column.log10 else "linear"}
     ticks = np.arange(0, len(grid), 1 + len(grid) // 25)
-    names = [literal(name, 16) for name in known.level_names(feature, grid[ticks])]
+    names = [literal(name, _LEVEL_CHARACTERS) for name in known.level_names(feature, grid[ticks])]
     return axis | {
         "tickvals": ticks.tolist(),
         "ticktext": names,

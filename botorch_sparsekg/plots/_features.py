@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from numbers import Integral
 
 import numpy as np
-import torch
 from torch import Tensor
 
+from botorch_sparsekg._bases import SplineBasis
 from botorch_sparsekg._checks import as_rows
 from botorch_sparsekg._model import SparseAdditiveModel
 from botorch_sparsekg._tables.columns import Column, find_column, label
@@ -46,14 +46,15 @@ class Features:
 
     def grid(self, feature: int, points: int) -> np.ndarray:
         """Where to evaluate a feature, in the model's units."""
-        bounds = getattr(self._basis, "bounds", torch.tensor([[0.0], [1.0]]))
         values = self.measured[:, feature]
         if self.pool is not None:
             values = np.append(values, self.pool[:, feature])
-        elif hasattr(self._basis, "bounds"):
-            values = np.append(values, bounds[:, feature].numpy())
+        elif isinstance(self._basis, SplineBasis):
+            values = np.append(values, self._basis.bounds[:, feature].numpy())
+            if self.is_categorical(feature):
+                values = np.append(values, self._basis.reference[:, feature].numpy())
         elif len(values) == 0:
-            values = bounds[:, 0].numpy()
+            values = np.array([0.0, 1.0])
         values = np.unique(values)
         if self.is_categorical(feature):
             return values

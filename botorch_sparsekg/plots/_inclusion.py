@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import plotly.graph_objects as go
 from torch import Tensor
 
+from botorch_sparsekg._bases import SplineBasis
 from botorch_sparsekg._checks import as_count
 from botorch_sparsekg._model import SparseAdditiveModel
 from botorch_sparsekg.plots._features import Columns, Features
@@ -27,7 +28,7 @@ def leading_terms(model: SparseAdditiveModel, features: Features, top: int) -> l
     ranked = sorted(zip(probabilities, model.groups, strict=True), key=lambda term: -term[0])[:top]
     twins = find_twins(features, [group[0] for _, group in ranked if len(group) == 1])
     # A group of a LinearBasis is a sum of its features, not their product.
-    joint = " × " if hasattr(model.basis, "bounds") else ", "
+    joint = " × " if isinstance(model.basis, SplineBasis) else ", "
     return [
         Term(group, features.name(group, joint=joint), p, Twins() if group[1:] else twins[group[0]])
         for p, group in ranked
@@ -61,10 +62,9 @@ def inclusion(
             y=list(range(len(terms))),
             orientation="h",
             marker_color=[ORANGE if remark else BLUE for remark in remarks],
-            text=[
-                f"{term.probability:.2f}   {literal(remark, 110)}".strip()
-                for term, remark in zip(terms, remarks, strict=True)
-            ],
+            width=0.45 if any(remarks) else 0.8,
+            text=[f"{term.probability:.2f}" for term in terms],
+            constraintext="none",
             textposition=["inside" if term.probability > 0.5 else "outside" for term in terms],
             cliponaxis=False,
             hovertext=[
@@ -75,14 +75,20 @@ def inclusion(
             hoverinfo="text",
         )
     )
+    for position, remark in enumerate(remarks):
+        if remark:
+            place = {"x": 0, "y": position + 0.2, "xanchor": "left", "yanchor": "top"}
+            figure.add_annotation(text=literal(remark, 120), font_size=11, showarrow=False, **place)
     shown = f" (top {len(terms)} of {len(model.groups):,})" if top < len(model.groups) else ""
     figure.update_xaxes(range=[0, 1], title=f"Probability of affecting the outcome{shown}")
     # Positions, not categories: plotly would merge names that are the same once shortened.
     figure.update_yaxes(
         tickvals=list(range(len(terms))),
         ticktext=[literal(term.name, 40) for term in terms],
-        ticksuffix=" ",
-        autorange="reversed",
+        ticks="outside",
+        tickcolor="white",
+        range=[len(terms) - 0.3, -0.5],
+        showgrid=False,
         zeroline=False,
     )
-    return styled(figure, 110 + 26 * len(terms))
+    return styled(figure, 110 + (40 if any(remarks) else 26) * len(terms))

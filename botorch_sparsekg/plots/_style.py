@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 
 BLUE = "#2563a8"
 BAND = "rgba(37, 99, 168, 0.16)"
-ORANGE = "#d9822b"
+ORANGE = "#f5b969"
 GREY = "rgba(70, 78, 90, 0.45)"
 
 
