@@ -9,7 +9,7 @@ from botorch_sparsekg._cli.arguments import parser
 from botorch_sparsekg._cli.output import check_destinations, prepare_streams, tell
 
 _MAX_FEATURES = 5_000
-_MAX_MEASUREMENTS = 2_000
+_MAX_MEASUREMENTS = 5_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -55,6 +55,8 @@ def _run(options: Namespace) -> None:
     )
     if len(table.encoding.columns) > _MAX_FEATURES:
         raise too_large(f"{_MAX_FEATURES:,} features", "Leave out some columns.")
+    if (table.encoding.values == table.encoding.values[0]).all():
+        raise ValueError("No two rows differ in their features, so there is nothing to choose.")
     if options.command == "compare":
         from botorch_sparsekg._cli.compare import run
     elif len(table.measured) > _MAX_MEASUREMENTS:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 _LIMITS = (
     "Limits: 100,000 rows, 5,000 features, 25 million cells, 500 MB (100 MB for an unpacked "
-    "workbook), and for suggest 2,000 measured rows."
+    "workbook), and for suggest 5,000 measured rows."
 )
 
 

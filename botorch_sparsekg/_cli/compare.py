@@ -33,7 +33,7 @@ def run(table: Table, options: Namespace) -> None:
         alternatives=options.alternatives,
         jobs=options.jobs,
     )
-    rows = [["Policy", "Runs", "Final cost", "Cost over the second half", "Seconds for each row"]]
+    rows = [["Policy", "Runs", "Final cost", "Cost over the second half", "Seconds to suggest"]]
     for policy, row in comparison.summary().iterrows():
         costs = [_with_error(row[c], row[f"{c}_se"]) for c in ("final_cost", "second_half_cost")]
         rows.append([str(policy), f"{row.seeds:.0f}", *costs, f"{row.wall_seconds:.2f}"])
@@ -41,7 +41,8 @@ def run(table: Table, options: Namespace) -> None:
         "The cost is how far the row that a policy believes best falls short of the true best, in "
         "percent of the range; lower is better. Bands and ± are one standard error."
     )
-    section = Section("Opportunity cost", caption, table=rows, figure=comparison.plot())
+    figure = comparison.plot().update_layout(margin_t=30, margin_b=20)
+    section = Section("Opportunity cost", caption, table=rows, figure=figure)
     goal = "minimise" if options.minimize else "maximise"
     try:
         print(comparison, flush=True)

@@ -1,6 +1,8 @@
 """From a table to the rows worth measuring next."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +26,7 @@ class Advice:
 
     Attributes:
         model: Fitted to the measured rows.
-        rows: What to measure next, most valuable first.
+        rows: What to measure next, in the order chosen.
         gradients: The knowledge gradient of each, given that those before it will be measured.
         mean, sd: `M`, the belief about each row's true outcome.
         is_spread: Whether the rows were spread over the table for want of measurements.
@@ -81,7 +83,7 @@ def advise(
 
 
 def _predict(model: SparseAdditiveModel, pool: Tensor) -> tuple[np.ndarray, np.ndarray]:
-    posteriors = (model.posterior(x[:, None]) for x in pool.split(_CHUNK))
+    posteriors: Iterator[Any] = (model.posterior(x[:, None]) for x in pool.split(_CHUNK))
     moments = torch.cat([torch.cat([p.mean, p.variance.sqrt()], -1)[:, 0] for p in posteriors])
     return moments[:, 0].numpy(), moments[:, 1].numpy()
 

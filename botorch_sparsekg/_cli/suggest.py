@@ -16,12 +16,16 @@ from botorch_sparsekg.plots._features import Features
 from botorch_sparsekg.plots._inclusion import Term, leading_terms
 
 _RESULTS = ("predicted_mean", "predicted_sd", "knowledge_gradient")
+_SLOW_MEASUREMENTS = 2_000
+_CLEAR = 0.8
 _LIKELY = 0.5
 _WORTH_NAMING = 0.2
 
 
 def run(table: Table, options: Namespace) -> None:
     tell(*reading_lines(table))
+    if len(table.measured) > _SLOW_MEASUREMENTS:
+        tell(f"Fitting {len(table.measured):,} measurements, which can take minutes.")
     advice = advise(
         table,
         options.n,
@@ -55,15 +59,19 @@ def _rows(table: Table, advice: Advice, *, results_first: bool = False) -> list[
     names = [f"{n} (table)" if n in ("row", *_RESULTS) else n for n in table.cells]
     parts = [("row", names, list(_RESULTS))]
     for row, gradient in zip(advice.rows, advice.gradients, strict=True):
-        results = [_estimate(advice.mean[row], advice.sd[row]), f"{advice.sd[row]:.4g}"]
-        parts.append((str(row), list(table.row(row).values()), [*results, f"{gradient:.4g}"]))
+        results = [_estimate(advice.mean[row], advice.sd[row]), _rounded(advice.sd[row])]
+        parts.append((str(row), list(table.row(row).values()), [*results, _rounded(gradient)]))
     return [[row, *(ours + own if results_first else own + ours)] for row, own, ours in parts]
 
 
 def _estimate(mean: float, sd: float, digits: int = 4) -> str:
     """`mean` with enough digits to show differences of the size of `sd`."""
     extra = np.log10(abs(mean) / sd) if abs(mean) > sd > 0 else 0
-    return f"{mean:.{min(15, digits + int(np.ceil(extra)))}g}"
+    return _rounded(mean, min(15, digits + int(np.ceil(extra))))
+
+
+def _rounded(value: float, digits: int = 4) -> str:
+    return label(float(f"{value:.{digits}g}"))
 
 
 def _findings(table: Table, advice: Advice, terms: list[Term], options: Namespace) -> list[str]:
@@ -72,7 +80,7 @@ def _findings(table: Table, advice: Advice, terms: list[Term], options: Namespac
     lines = []
     if len(table.measured):
         row = int(np.nanargmax(sign * table.outcomes))
-        value = label(table.outcomes[row])
+        value = _rounded(table.outcomes[row], 12)
         lines.append(f"Best measured: {table.target} {value} in {describe_row(table, row, first)}")
     if advice.is_spread:
         state = "Too little" if len(table.measured) else "Nothing"
@@ -82,7 +90,9 @@ def _findings(table: Table, advice: Advice, terms: list[Term], options: Namespac
         )
     else:
         row = int(np.argmax(sign * advice.mean))
-        value = f"{_estimate(advice.mean[row], advice.sd[row], 2)} (sd {advice.sd[row]:.2g})"
+        value = (
+            f"{_estimate(advice.mean[row], advice.sd[row], 2)} (sd {_rounded(advice.sd[row], 2)})"
+        )
         lines.append(f"Best predicted: {table.target} {value} in {describe_row(table, row, first)}")
     if again := [str(row) for row in advice.rows if not np.isnan(table.outcomes[row])]:
         lines.append(
@@ -99,7 +109,7 @@ def _term_lines(terms: list[Term], features: Features) -> list[str]:
     entries = {
         t.name: f"{t.probability:.2f}  {t.twins.describe(features, 3)}".strip() for t in shown
     }
-    if terms[0].probability < _LIKELY:
+    if terms[0].probability < _CLEAR:
         return ["No feature clearly matters yet. The likeliest (probability):", *aligned(entries)]
     return ["Features that matter (probability):", *aligned(entries)]
 
@@ -114,16 +124,19 @@ def _plots(table: Table, advice: Advice, terms: list[Term], minimize: bool) -> l
     if terms:
         add(
             "What matters",
-            "An orange bar marks a column that changes only together with others, in any row of "
-            "the table or in those measured so far. Its effect may be theirs.",
+            "The probability that each column has an effect. An orange bar marks one that changes "
+            "only together with others, in the whole table or in the rows measured so far: its "
+            "effect may be theirs.",
             plots.inclusion(model, columns, pool),
         )
-        many = sum(len(term.group) == 1 and term.probability >= _WORTH_NAMING for term in terms) > 3
+        likely = sum(len(term.group) == 1 and term.probability >= _WORTH_NAMING for term in terms)
         add(
             "Effects",
             f"How {table.target} departs from its average as one column changes. Each point is a "
-            "measurement, less the estimated effects of all other columns.",
-            plots.components(model, columns, pool, top=6 if many else 3, outcome=table.target),
+            "measurement, less the estimated effects of the other columns.",
+            plots.components(
+                model, columns, pool, top=min(max(3, likely), 6), outcome=table.target
+            ),
         )
     for term in [t for t in terms if len(t.group) == 2 and t.probability >= _LIKELY][:3]:
         add(

@@ -5,7 +5,7 @@ import numpy as np
 from botorch_sparsekg._tables.columns import listing
 from botorch_sparsekg._tables.reading import Table
 
-_LISTED_COLUMNS = 30
+_LISTED_COLUMNS = 20
 
 
 def readings(table: Table) -> dict[str, str]:
@@ -33,12 +33,12 @@ def reading_lines(table: Table) -> list[str]:
     folded = set(numeric) if len(numeric) > _LISTED_COLUMNS else set()
     lines = aligned({name: text for name, text in found.items() if name not in folded})
     if folded:
-        lines.append(f"  The other {len(numeric):,} are numbers: {listing(numeric, 6)}")
+        lines.append(f"  {len(numeric):,} columns of numbers: {listing(numeric, 6)}")
     return ["Columns:", *lines, *(f"Note: {note}" for note in table.notes)]
 
 
 def aligned(entries: dict[str, str]) -> list[str]:
-    width = min(32, max(map(len, entries), default=0))
+    width = min(44, max(map(len, entries), default=0))
     return [f"  {name:<{width}}  {text}" for name, text in entries.items()]
 
 
