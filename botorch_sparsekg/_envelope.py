@@ -112,10 +112,13 @@ def _log_gains(
             shift = 0.5 * nearest * nearest if nearest >= _FAR else 0.0
             total = 0.0
             for side in range(2):
+                # Beyond this the density is too small to show beside the first piece's.
+                last = math.sqrt(starts[side, 1] ** 2 + 200.0)
                 for j in range(1, tops[side] + 1):
-                    total += (slopes[side, j] - slopes[side, j - 1]) * _tail(
-                        starts[side, j], shift
-                    )[2]
+                    if starts[side, j] > last:
+                        break
+                    step = slopes[side, j] - slopes[side, j - 1]
+                    total += step * _tail(starts[side, j], shift)[2]
             values[k, row] = math.log(total) - shift
 
             if gradients.size > 0 and total > 0.0:

@@ -10,7 +10,7 @@ from botorch_sparsekg._beliefs.base import Projection
 from botorch_sparsekg._envelope import Envelopes
 from botorch_sparsekg._posterior import spread
 
-_BLOCK_ENTRIES = 2**20  # of the patterns x candidates x alternatives slopes held at once
+_BLOCK_ENTRIES = 3 * 2**20  # of the patterns x candidates x alternatives slopes held at once
 
 
 @dataclass(frozen=True)
@@ -80,14 +80,16 @@ class Lines:
 
     def __init__(self, lookahead: Lookahead, alternatives: Tensor) -> None:
         self._lookahead = lookahead
-        self._parts = alternatives.split(lookahead.mixture.block)
-        self._views = [lookahead.view(part) for part in self._parts]
+        self._alternatives = alternatives
+        self._views = [lookahead.view(part) for part in alternatives.split(lookahead.mixture.block)]
         means = torch.cat([view.projection.mean for view in self._views], -1)
         self._envelopes = Envelopes(lookahead.intercepts(means))
         self._step = min(max(_BLOCK_ENTRIES // means.numel(), 32), lookahead.mixture.block)
 
     def log_values(self, X: Tensor) -> Tensor:
         """`C x d` candidates to `C`."""
+        if not X.requires_grad and len(X) <= self._step and torch.equal(X, self._alternatives):
+            return self._log_values(self._views[0])
         return torch.cat(
             [self._log_values(self._lookahead.view(part)) for part in X.split(self._step)]
         )

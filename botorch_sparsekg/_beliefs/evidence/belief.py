@@ -37,26 +37,25 @@ class EvidenceBelief(Belief):
     def __init__(self, path: LassoPath, options: Options) -> None:
         self.path, self.options, self.data = path, options, path.data
         with serial_blas():
-            setting, states = search(
+            setting, trace = search(
                 path, options.prior, options.hyperprior, options.seed, options.sweeps
             )
+        draws = len(trace.sizes)
         count = options.num_patterns
         count = count or int(np.clip(_FACTOR_ENTRIES // max(len(setting.X), 1) ** 2, 2, _PATTERNS))
-        kept = np.linspace(len(states) - 1, 0, min(count, len(states))).round().astype(int)
-        self._states: list[State] = [states[i] for i in kept]
+        kept = np.linspace(draws - 1, 0, min(count, draws)).round().astype(int)
+        self._states: list[State] = [trace.state(sweep) for sweep in kept]
         self._setting = setting
 
         groups = setting.basis.groups
-        visits = np.bincount(
-            np.concatenate([state.active for state in states]), minlength=len(groups)
-        )
+        visits = np.bincount(trace.active[trace.active >= 0], minlength=len(groups))
         patterns = np.zeros((len(kept), len(groups)), bool)
         for row, state in zip(patterns, self._states, strict=True):
             row[state.active] = True
         # Pairs that the search tried and never used are not worth listing.
         listed = np.flatnonzero((visits > 0) | (np.arange(len(groups)) < len(path.basis.groups)))
         self.groups = tuple(groups[group] for group in listed)
-        self.inclusion_probabilities = torch.from_numpy(visits[listed] / len(states))
+        self.inclusion_probabilities = torch.from_numpy(visits[listed] / draws)
         self.patterns = torch.from_numpy(patterns[:, listed])
         self.weights = torch.full((len(kept),), 1 / len(kept), dtype=torch.float64)
 

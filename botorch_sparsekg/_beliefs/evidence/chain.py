@@ -29,24 +29,50 @@ class Fit(NamedTuple):
     whitened: np.ndarray
 
 
-def run_chain(problem: Problem, start: State, sweeps: int, rng: np.random.Generator) -> list[State]:
-    """The state after each sweep."""
-    fit = Fit(start, *factorize(problem, start))
-    uniforms = rng.random((sweeps, 1 + _SCALE_MOVES, 4))
-    normals = rng.standard_normal((sweeps, 1 + _SCALE_MOVES, SHARED))
-    states = []
-    for sweep in range(sweeps):
-        fit = _sweep(problem, fit, uniforms[sweep], normals[sweep])
-        states.append(fit.state)
-    return states
+class Trace(NamedTuple):
+    """The state after each of `T` sweeps, padded to a common size."""
+
+    sizes: np.ndarray  # T
+    active: np.ndarray  # T x size; -1 for padding
+    own: np.ndarray  # T x size x OWN
+    shared: np.ndarray  # T x SHARED
+
+    def state(self, sweep: int) -> State:
+        size = self.sizes[sweep]
+        own, shared = self.own[sweep, :size].copy(), self.shared[sweep].copy()
+        return State(self.active[sweep, :size].copy(), own, shared)
+
+
+def run_chain(problem: Problem, start: State, sweeps: int, rng: np.random.Generator) -> Trace:
+    size = min(len(problem.patterns.shares), len(start.active) + sweeps)
+    trace = Trace(
+        np.empty(sweeps, np.int64),
+        np.full((sweeps, size), -1),
+        np.empty((sweeps, size, OWN)),
+        np.empty((sweeps, SHARED)),
+    )
+    moves = (sweeps, 1 + _SCALE_MOVES)
+    _run(problem, start, rng.random((*moves, 4)), rng.standard_normal((*moves, OWN)), trace)
+    return trace
 
 
 @kernel
-def _sweep(problem: Problem, fit: Fit, uniforms: np.ndarray, normals: np.ndarray) -> Fit:
-    fit = _pattern_move(problem, fit, uniforms[0], normals[0])
-    for move in range(1, len(uniforms)):
-        fit = _scale_move(problem, fit, uniforms[move], normals[move])
-    return fit
+def _run(
+    problem: Problem, start: State, uniforms: np.ndarray, normals: np.ndarray, trace: Trace
+) -> None:
+    fit = _fit(problem, start)
+    for sweep in range(len(uniforms)):
+        fit = _pattern_move(problem, fit, uniforms[sweep, 0], normals[sweep, 0])
+        for move in range(1, uniforms.shape[1]):
+            fit = _scale_move(problem, fit, uniforms[sweep, move], normals[sweep, move])
+        active, own, shared = fit.state
+        trace.sizes[sweep] = len(active)
+        for slot in range(len(active)):
+            trace.active[sweep, slot] = active[slot]
+            for j in range(OWN):
+                trace.own[sweep, slot, j] = own[slot, j]
+        for j in range(SHARED):
+            trace.shared[sweep, j] = shared[j]
 
 
 @kernel
@@ -62,7 +88,7 @@ def _pattern_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.nd
     That is an add, a drop or a swap. With exact scores it would be a Gibbs step.
     """
     active, own, shared = fit.state
-    p = len(problem.patterns.log_odds)
+    p = len(problem.patterns.odds)
     slot = int(2 * uniform[0] * len(active))
     if len(active) == 0 and uniform[0] < 0.5:
         return fit
@@ -70,14 +96,18 @@ def _pattern_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.nd
         current, latents = active[slot], own[slot]
         base = _fit(problem, _without(fit.state, slot))
     else:
-        current, latents, base = p, normal[:OWN], fit
+        current, latents, base = p, normal, fit
 
     # Option p leaves the slot empty. The odds include the chance of choosing this slot again.
     odds = _slot_odds(problem, base.state.active)
     prior = problem.hyperprior
     variance = group_scale(prior.variance, shared[VARIANCE], latents[VARIANCE])
     bandwidth = group_scale(prior.bandwidth, shared[BANDWIDTH], latents[BANDWIDTH])
-    scores = addition_scores(problem, base.factor, base.whitened, variance, bandwidth)
+    gains = addition_scores(problem.sketch, base.factor, base.whitened, variance, bandwidth)
+    scores = np.zeros(p + 1)
+    for chunk in range(len(gains)):
+        if math.isfinite(gains[chunk]):
+            scores[problem.sketch.groups[chunk]] += gains[chunk]
     best = 0.0
     for group in range(p):
         if odds[group] > 0.0:
@@ -85,9 +115,7 @@ def _pattern_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.nd
     chances = np.zeros(p + 1)
     for option in range(p + 1):
         if odds[option] > 0.0:
-            chances[option] = odds[option] * math.exp(
-                (scores[option] if option < p else 0.0) - best
-            )
+            chances[option] = odds[option] * math.exp(scores[option] - best)
     informed, blind = (1.0 - _BLIND) / chances.sum(), _BLIND / odds.sum()
     choice, below = p, 0.0
     for option in range(p + 1):
@@ -113,7 +141,7 @@ def _slot_odds(problem: Problem, active: np.ndarray) -> np.ndarray:
     shared_odds = (prior.counts[0] + sharing) / (prior.counts[1] - sharing - 1.0)
     odds = np.ones(len(prior.shares) + 1)
     for group in range(len(prior.shares)):
-        own_odds = shared_odds if prior.shares[group] else math.exp(prior.log_odds[group])
+        own_odds = shared_odds if prior.shares[group] else prior.odds[group]
         odds[group] = own_odds / (len(active) + 1)
     for group in active:
         odds[group] = 0.0
@@ -149,7 +177,8 @@ def _scale_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.ndar
     if uniform[0] < 0.25 and len(active) > 0:
         latents = own[int(4 * uniform[0] * len(active))]
     else:
-        first = int(uniform[1] * 4) * 2
+        # In pairs that trade off against each other. The kernels' own come last.
+        first = 2 * int(uniform[1] * (4 if len(problem.design.dense) else 2))
         latents = shared[first : first + 2]
     step = 0.15 + 0.85 * uniform[2]
     for j in range(len(latents)):

@@ -11,6 +11,7 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     JOINT,
     LINEAR,
     NOISE,
+    OWN_SHARPNESS,
     RESIDUAL,
     SHARPNESS,
     VARIANCE,
@@ -65,7 +66,7 @@ def decode(
             columns[column], deviations[column] = j, math.sqrt((1.0 - share) * variance * weight)
             column += 1
         if breadth > 0:
-            sharpness = group_scale(prior.sharpness, shared[SHARPNESS], own[slot, SHARPNESS])
+            sharpness = group_scale(prior.sharpness, shared[SHARPNESS], own[slot, OWN_SHARPNESS])
             overlap /= math.sqrt(1.0 + 2.0 * sharpness)
             for j in range(design.coordinate_starts[group], design.coordinate_starts[group + 1]):
                 axes[axis], inverse_lengths[axis] = j, math.sqrt(sharpness)
@@ -76,8 +77,10 @@ def decode(
         # Only the part of the joint term that differs between alternatives counts as its share.
         variances[0] = share * total / (1.0 - overlap)
     if len(design.dense) > 0:
-        variances[1] = shared_scale(prior.linear, shared[LINEAR])
-        variances[2] = shared_scale(prior.dense, shared[DENSE])
+        # Capped, or with few features these terms would do the patterns' work and hide it.
+        cap = prior.small_effect * design.num_varying
+        variances[1] = 1.0 / (1.0 / shared_scale(prior.linear, shared[LINEAR]) + 1.0 / cap)
+        variances[2] = 1.0 / (1.0 / shared_scale(prior.dense, shared[DENSE]) + 1.0 / cap)
     variances[3] = shared_scale(prior.residual, shared[RESIDUAL])
     variances[4] = shared_scale(prior.noise, shared[NOISE])
     return columns, deviations, axes, inverse_lengths, variances

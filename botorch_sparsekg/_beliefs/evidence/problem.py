@@ -26,20 +26,24 @@ class Design(NamedTuple):
     offsets: np.ndarray  # p x n: each group's prior mean; empty without one
     root: np.ndarray  # m x m: of the user's covariance; m x 1 if diagonal; empty without one
     intercept: float  # its prior variance
+    num_varying: int  # features in the dense kernels
 
 
 class Sketch(NamedTuple):
     """Each group's smoothest columns, in `c` chunks, for scoring all additions at once."""
 
     columns: np.ndarray  # n x (CHUNK * c), single precision
-    sources: np.ndarray  # CHUNK x c: the column in the design; -1 for padding, -2 for an offset
+    squares: np.ndarray  # CHUNK x c: sums of squares about their means
+    degrees: np.ndarray  # CHUNK x c
+    degree_counts: np.ndarray  # CHUNK x c: how many columns of each degree the whole group has
+    variances: np.ndarray  # CHUNK x c: of the coefficient, where that is given; else zero
     groups: np.ndarray  # c
 
 
 class PatternPrior(NamedTuple):
     """Groups with Beta counts of their own are independent; the rest share one Beta rate."""
 
-    log_odds: np.ndarray  # p; zero for those that share, minus infinity for empty groups
+    odds: np.ndarray  # p; one for those that share, zero for groups without columns
     shares: np.ndarray  # p, bool
     counts: tuple[float, float]  # of the shared rate, with the number that share added to the last
 
@@ -95,34 +99,50 @@ def _design(terms: Terms, X: Tensor, hyperprior: Hyperprior) -> Design:
         offsets.numpy(),
         root.contiguous().numpy(),
         terms.intercept,
+        terms.num_varying,
     )
 
 
 def _sketch(design: Design) -> Sketch:
-    p = len(design.starts) - 1
-    sources = np.flatnonzero(design.degrees < CHUNK)
-    groups = np.repeat(np.arange(p), np.diff(design.starts))[sources]
-    values = design.columns[sources].astype(np.float32)
-    if len(design.offsets):
-        order = np.argsort(np.r_[np.arange(p), groups], kind="stable")
-        sources, groups = np.r_[np.full(p, -2), sources][order], np.r_[np.arange(p), groups][order]
-        values = np.vstack([design.offsets.astype(np.float32), values])[order]
+    p, n = len(design.starts) - 1, design.columns.shape[1]
+    smooth = design.degrees < CHUNK
+    groups, degrees = (
+        np.repeat(np.arange(p), np.diff(design.starts))[smooth],
+        design.degrees[smooth],
+    )
+    degree_counts = np.bincount(degrees * p + groups, minlength=CHUNK * p).reshape(CHUNK, p)
+    values = design.columns[smooth]
+    variances = (design.root[smooth] ** 2).sum(1) if len(design.root) else np.zeros(len(groups))
+    if len(design.offsets):  # A prior mean is scored as one more column of its group.
+        groups, degrees = np.r_[np.arange(p), groups], np.r_[np.zeros(p), degrees]
+        values, variances = np.vstack([design.offsets, values]), np.r_[np.ones(p), variances]
 
     sizes = np.bincount(groups, minlength=p)
     chunks = -(-sizes // CHUNK)
-    within, slots = np.divmod(np.arange(len(groups)) - (sizes.cumsum() - sizes)[groups], CHUNK)
-    chunk = (chunks.cumsum() - chunks)[groups] + within
-    table = np.full((CHUNK, chunks.sum()), -1)
-    table[slots, chunk] = sources
-    columns = np.zeros((table.size, design.columns.shape[1]), np.float32)
-    columns[slots * chunks.sum() + chunk] = values
-    return Sketch(np.ascontiguousarray(columns.T), table, np.repeat(np.arange(p), chunks))
+    ranks = np.argsort(np.argsort(groups, kind="stable")) - (sizes.cumsum() - sizes)[groups]
+    places = ranks % CHUNK, (chunks.cumsum() - chunks)[groups] + ranks // CHUNK
+    owners = np.repeat(np.arange(p), chunks)
+
+    def laid_out(entries: np.ndarray, dtype: type = float) -> np.ndarray:
+        table = np.zeros((CHUNK, len(owners), *entries.shape[1:]), dtype)
+        table[places] = entries
+        return table
+
+    values = values - values.sum(1, keepdims=True) / max(n, 1)
+    return Sketch(
+        np.ascontiguousarray(laid_out(values, np.float32).reshape(CHUNK * len(owners), n).T),
+        laid_out(np.einsum("ij,ij->i", values, values)),
+        laid_out(degrees),
+        np.ascontiguousarray(degree_counts[:, owners], dtype=float),
+        laid_out(variances),
+        owners,
+    )
 
 
 def _pattern_prior(given: np.ndarray, usable: np.ndarray, hyperprior: Hyperprior) -> PatternPrior:
     shares = np.isnan(given) & usable
     probabilities = np.where(shares, 0.5, given).clip(1e-12, 1 - 1e-12)
-    log_odds = np.where(usable, np.log(probabilities / (1 - probabilities)), -np.inf)
+    odds = usable * probabilities / (1 - probabilities)
     inside = hyperprior.concentration
     outside = inside * max(shares.sum() / hyperprior.expected_groups - 1.0, 1.0)
-    return PatternPrior(log_odds, shares, (inside, float(outside + shares.sum())))
+    return PatternPrior(odds, shares, (inside, float(outside + shares.sum())))

@@ -1,112 +1,142 @@
-"""Scores for adding each group to a pattern, all from one matrix product.
+"""Scores for adding each group to a pattern.
 
-They look at a group's smoothest columns only, in single precision. That is enough to propose well;
-the chain then accepts or rejects by the exact likelihood.
+One matrix-vector product gives a rough score for every group, and the best few are then scored
+properly. Both look at a group's smoothest columns only, in single precision. That is enough to
+propose well; the chain accepts or rejects by the exact likelihood.
 """
 
 import math
 
 import numpy as np
 
-from botorch_sparsekg._beliefs.evidence.likelihood import smoothness
-from botorch_sparsekg._beliefs.evidence.problem import CHUNK, Problem
+from botorch_sparsekg._beliefs.evidence.problem import CHUNK, Sketch
 from botorch_sparsekg._compile import vector_kernel
 
-_BLOCK = 64
+_CLOSE = 32  # chunks that are scored properly
 
 
 @vector_kernel
 def addition_scores(
-    problem: Problem, factor: np.ndarray, whitened: np.ndarray, variance: float, bandwidth: float
+    sketch: Sketch, factor: np.ndarray, whitened: np.ndarray, variance: float, bandwidth: float
 ) -> np.ndarray:
-    """The gain in log likelihood from adding each of the `p` groups with these scales."""
-    design, sketch = problem.design, problem.sketch
+    """The gain in log likelihood from adding each chunk of columns with these scales."""
     n, chunks = len(whitened), len(sketch.groups)
-    solved = _solve(factor, sketch.columns)
+    dual, precision = whitened.copy(), 0.0
+    for i in range(n - 1, -1, -1):
+        value = dual[i] = dual[i] / factor[i, i]
+        precision += 1.0 / (n * factor[i, i] ** 2)
+        for j in range(i):
+            dual[j] -= value * factor[i, j]
+    matches = np.zeros(CHUNK * chunks, np.float32)
+    for i in range(n):
+        weight = np.float32(dual[i])
+        for c in range(CHUNK * chunks):
+            matches[c] += weight * sketch.columns[i, c]
 
-    # Rows 0-3: each column times the outcomes. Then the lower triangle of each chunk's Gram matrix.
-    sums = np.zeros((14, chunks), np.float32)
-    y = whitened.astype(np.float32)
-    for a in range(CHUNK):
-        total = sums[a]
-        for i in range(n):
-            column, weight = solved[i, a * chunks : (a + 1) * chunks], y[i]
-            for c in range(chunks):
-                total[c] += weight * column[c]
-        for b in range(a + 1):
-            total = sums[CHUNK + a * (a + 1) // 2 + b]
-            for i in range(n):
-                column = solved[i, a * chunks : (a + 1) * chunks]
-                other = solved[i, b * chunks : (b + 1) * chunks]
-                for c in range(chunks):
-                    total[c] += column[c] * other[c]
+    variances = _prior_variances(sketch, variance, bandwidth)
+    scores = _rough_scores(sketch, matches, variances, precision)
+    best = _largest(scores)
+    gram = _gram(sketch, factor, best)
+    # The close look also shows what the rough scores should have assumed of the precision.
+    seen = assumed = 1e-30
+    for slot in range(len(best)):
+        for a in range(CHUNK):
+            seen += gram[a, a, slot]
+            assumed += sketch.squares[a, best[slot]]
+    scores = _rough_scores(sketch, matches, variances, seen / assumed)
 
-    spectrum = np.empty(CHUNK)
-    for degree in range(CHUNK):
-        spectrum[degree] = smoothness(degree, bandwidth)
-    norms = np.zeros(len(design.starts) - 1)
-    precisions = np.ones((CHUNK, chunks))
-    for a in range(CHUNK):
-        for c in range(chunks):
-            if sketch.sources[a, c] >= 0:
-                norms[sketch.groups[c]] += spectrum[design.degrees[sketch.sources[a, c]]]
-    for a in range(CHUNK):
-        for c in range(chunks):
-            source = sketch.sources[a, c]
-            if source >= 0 and len(design.root) == 0:
-                weight = spectrum[design.degrees[source]] / norms[sketch.groups[c]]
-                precisions[a, c] = 1.0 / (variance * weight)
-            elif source >= 0:
-                total_variance = 0.0
-                for loading in design.root[source]:
-                    total_variance += loading * loading
-                precisions[a, c] = 1.0 / total_variance
-
-    scores = np.zeros(len(norms))
-    for c in range(chunks):
-        # An unrolled LDL' factorisation of the chunk's posterior precision.
-        p0, p1, p2, p3 = precisions[0, c], precisions[1, c], precisions[2, c], precisions[3, c]
-        d0 = sums[4, c] + p0
-        l10, l20, l30 = sums[5, c] / d0, sums[7, c] / d0, sums[10, c] / d0
-        d1 = max(sums[6, c] - l10 * l10 * d0, 0.0) + p1
-        l21, l31 = (sums[8, c] - l20 * l10 * d0) / d1, (sums[11, c] - l30 * l10 * d0) / d1
-        d2 = max(sums[9, c] - l20 * l20 * d0 - l21 * l21 * d1, 0.0) + p2
-        l32 = (sums[12, c] - l30 * l20 * d0 - l31 * l21 * d1) / d2
-        d3 = max(sums[13, c] - l30 * l30 * d0 - l31 * l31 * d1 - l32 * l32 * d2, 0.0) + p3
-        b0 = sums[0, c]
-        b1 = sums[1, c] - l10 * b0
-        b2 = sums[2, c] - l20 * b0 - l21 * b1
-        b3 = sums[3, c] - l30 * b0 - l31 * b1 - l32 * b2
-        fit = b0 * b0 / d0 + b1 * b1 / d1 + b2 * b2 / d2 + b3 * b3 / d3
-        score = 0.5 * (fit - math.log(d0 * d1 * d2 * d3 / (p0 * p1 * p2 * p3)))
-        if math.isfinite(score):
-            scores[sketch.groups[c]] += score
+    lower, solved = np.empty((CHUNK, CHUNK)), np.empty(CHUNK)
+    for slot in range(len(best)):
+        c, fit, determinant = best[slot], 0.0, 1.0
+        for a in range(CHUNK):  # Cholesky factor of the chunk's posterior precision
+            pivot, rest = np.float64(gram[a, a, slot]), np.float64(matches[a * chunks + c])
+            for b in range(a):
+                entry = np.float64(gram[a, b, slot])
+                for k in range(b):
+                    entry -= lower[a, k] * lower[b, k]
+                lower[a, b] = entry / lower[b, b]
+                pivot -= lower[a, b] ** 2
+                rest -= lower[a, b] * solved[b]
+            pivot = max(pivot, 0.0) + 1.0 / variances[a, c]
+            lower[a, a] = math.sqrt(pivot)
+            solved[a] = rest / lower[a, a]
+            fit += solved[a] ** 2
+            determinant *= pivot * variances[a, c]
+        scores[c] = 0.5 * (fit - math.log(determinant))
     return scores
 
 
 @vector_kernel
-def _solve(factor: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """`factor^-1 columns` by blocks of rows, since numba has no triangular solve."""
-    n = len(factor)
-    solved = np.empty_like(columns)
-    for start in range(0, n, _BLOCK):
-        size = min(_BLOCK, n - start)
-        inverse = np.zeros((size, size))
-        for i in range(size):
-            row = inverse[i]
-            row[i] = 1.0
-            for k in range(i):
-                weight, earlier = factor[start + i, start + k], inverse[k]
-                for j in range(k + 1):
-                    row[j] -= weight * earlier[j]
-            pivot = 1.0 / factor[start + i, start + i]
-            for j in range(i + 1):
-                row[j] *= pivot
-        rest = columns[start : start + size]
-        if start > 0:
-            rest = np.dot(factor[start : start + size, :start].astype(np.float32), solved[:start])
-            for i in range(size):
-                for j in range(rest.shape[1]):
-                    rest[i, j] = columns[start + i, j] - rest[i, j]
-        np.dot(inverse.astype(np.float32), rest, solved[start : start + size])
-    return solved
+def _prior_variances(sketch: Sketch, variance: float, bandwidth: float) -> np.ndarray:
+    chunks = len(sketch.groups)
+    norms, variances = np.full(chunks, 1e-30), np.empty((CHUNK, chunks))
+    roughness = bandwidth**-4.0
+    for degree in range(CHUNK):
+        weight = 1.0 / (1.0 + roughness * degree**4)
+        for c in range(chunks):
+            norms[c] += weight * sketch.degree_counts[degree, c]
+    for a in range(CHUNK):
+        for c in range(chunks):
+            inferred = variance / (norms[c] * (1.0 + roughness * sketch.degrees[a, c] ** 4))
+            variances[a, c] = sketch.variances[a, c] if sketch.variances[a, c] > 0.0 else inferred
+    return variances
+
+
+@vector_kernel
+def _rough_scores(
+    sketch: Sketch, matches: np.ndarray, variances: np.ndarray, precision: float
+) -> np.ndarray:
+    """As if columns were orthogonal, and the outcomes independent with this precision."""
+    chunks = len(sketch.groups)
+    scores, determinants = np.zeros(chunks), np.ones(chunks)
+    for a in range(CHUNK):
+        own = matches[a * chunks : (a + 1) * chunks]
+        for c in range(chunks):
+            width = 1.0 + precision * variances[a, c] * sketch.squares[a, c]
+            scores[c] += variances[a, c] * own[c] * own[c] / width
+            determinants[c] *= width
+    for c in range(chunks):
+        scores[c] = 0.5 * (scores[c] - math.log(determinants[c]))
+    return scores
+
+
+@vector_kernel
+def _largest(scores: np.ndarray) -> np.ndarray:
+    best = np.empty(min(len(scores), _CLOSE), np.int64)
+    for c in range(len(scores)):
+        slot = min(c, _CLOSE)
+        while slot > 0 and scores[c] > scores[best[slot - 1]]:
+            if slot < _CLOSE:
+                best[slot] = best[slot - 1]
+            slot -= 1
+        if slot < _CLOSE:
+            best[slot] = c
+    return best
+
+
+@vector_kernel
+def _gram(sketch: Sketch, factor: np.ndarray, best: np.ndarray) -> np.ndarray:
+    """Inner products under the outcomes' precision of each chosen chunk's columns."""
+    n, chunks = len(factor), len(sketch.groups)
+    # Fixed widths let the compiler unroll these loops into SIMD registers.
+    solved = np.zeros((n + 3, CHUNK * _CLOSE), np.float32)
+    row = np.zeros(CHUNK * _CLOSE, np.float32)
+    gram = np.zeros((CHUNK, CHUNK, _CLOSE), np.float32)
+    for i in range(n):
+        for a in range(CHUNK):
+            for slot in range(len(best)):
+                row[a * _CLOSE + slot] = sketch.columns[i, a * chunks + best[slot]]
+        for k in range(0, i, 4):  # Rows from i on are still zero, so the overshoot adds nothing.
+            w0, w1 = np.float32(factor[i, k]), np.float32(factor[i, min(k + 1, i)])
+            w2, w3 = np.float32(factor[i, min(k + 2, i)]), np.float32(factor[i, min(k + 3, i)])
+            r0, r1, r2, r3 = solved[k], solved[k + 1], solved[k + 2], solved[k + 3]
+            for c in range(CHUNK * _CLOSE):
+                row[c] -= w0 * r0[c] + w1 * r1[c] + w2 * r2[c] + w3 * r3[c]
+        pivot = np.float32(1.0 / factor[i, i])
+        for c in range(CHUNK * _CLOSE):
+            solved[i, c] = row[c] = row[c] * pivot
+        for a in range(CHUNK):
+            for b in range(a + 1):
+                for slot in range(_CLOSE):
+                    gram[a, b, slot] += row[a * _CLOSE + slot] * row[b * _CLOSE + slot]
+    return gram

@@ -12,8 +12,9 @@ import numpy as np
 
 from botorch_sparsekg._compile import kernel
 
-# Positions in the shared latents. The first three are also the positions in a group's own.
-VARIANCE, BANDWIDTH, SHARPNESS, JOINT, LINEAR, DENSE, RESIDUAL, NOISE = range(8)
+# Positions in the shared latents. The first two are also the positions in a group's own.
+VARIANCE, BANDWIDTH, RESIDUAL, NOISE, SHARPNESS, JOINT, LINEAR, DENSE = range(8)
+OWN_SHARPNESS = 2
 OWN, SHARED = 3, 8
 
 
@@ -32,6 +33,7 @@ class Hyperprior(NamedTuple):
     residual: tuple[float, float] = (0.005, 2.5)  # variance of each alternative's own offset
     noise: tuple[float, float] = (0.04, 2.0)  # variance of measurements that come without one
     joint_threshold: float = 0.0  # the joint term is on when its latent is above this
+    small_effect: float = 0.01  # the most variance that one feature brings to either of those
     dense_sharpness: float = 1.5
     expected_groups: float = 4.0
     concentration: float = 1.0  # first count of the Beta prior on the share of groups that are in

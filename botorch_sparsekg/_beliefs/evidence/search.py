@@ -9,7 +9,7 @@ from torch import Tensor
 
 from botorch_sparsekg._bases import Basis, SplineBasis
 from botorch_sparsekg._beliefs.base import Observations
-from botorch_sparsekg._beliefs.evidence.chain import run_chain
+from botorch_sparsekg._beliefs.evidence.chain import Trace, run_chain
 from botorch_sparsekg._beliefs.evidence.pairs import promising_pairs
 from botorch_sparsekg._beliefs.evidence.problem import Problem, build_problem
 from botorch_sparsekg._beliefs.evidence.replicates import outcome_units, replicates
@@ -52,7 +52,7 @@ class Setting:
 
 def search(
     path: LassoPath, prior: Prior, hyperprior: Hyperprior, seed: int, sweeps: int | None
-) -> tuple[Setting, list[State]]:
+) -> tuple[Setting, Trace]:
     """Draws from the posterior over patterns and scales, after burn-in."""
     data = path.data
     rng = np.random.default_rng([seed, len(data)])
@@ -66,14 +66,14 @@ def search(
         outcomes = setting.problem.outcomes
         subset = type(outcomes)(*(values[chosen.numpy()] for values in outcomes))
         pilot = build_problem(setting.terms, setting.X[chosen], subset, hyperprior)
-        state = run_chain(pilot, state, _sweeps(pilot), rng)[-1]
+        state = run_chain(pilot, state, _sweeps(pilot), rng).state(-1)
         rows *= 3
 
     sweeps = sweeps or _sweeps(setting.problem)
     if isinstance(path.basis, SplineBasis) and path.basis.finds_interactions and len(data) > 3:
         pairs: dict[tuple[int, int], float] = {}
         for _ in range(_PAIR_ROUNDS):
-            state = run_chain(setting.problem, state, max(sweeps // 3, 1), rng)[-1]
+            state = run_chain(setting.problem, state, max(sweeps // 3, 1), rng).state(-1)
             # New pairs go at the end, so the state's group numbers stay valid.
             for pair, chance in promising_pairs(
                 setting.problem, state, path.basis.num_features
@@ -82,7 +82,8 @@ def search(
             basis = path.basis.with_interactions(pairs)
             extended = _with_pairs(prior, basis, list(pairs.values()))
             setting = Setting.build(basis, extended, hyperprior, data, setting.units)
-    return setting, run_chain(setting.problem, state, sweeps, rng)[sweeps // 4 :]
+    trace = run_chain(setting.problem, state, sweeps, rng)
+    return setting, Trace(*(values[sweeps // 4 :] for values in trace))
 
 
 def _start(path: LassoPath, setting: Setting) -> State:
@@ -90,18 +91,18 @@ def _start(path: LassoPath, setting: Setting) -> State:
     sizes = path.group_sizes().numpy()
     # Rounded, so that the start does not depend on the route by which the Lasso got here.
     sizes = (sizes / (sizes.max() or 1.0)).round(2)
-    log_odds = setting.problem.patterns.log_odds
-    sizes = np.where(log_odds > 0, 2.0, np.where(np.isfinite(log_odds), sizes, 0.0))
-    ranked = np.argsort(-sizes, kind="stable")[: max(len(setting.X) // 4, (log_odds > 0).sum())]
+    odds = setting.problem.patterns.odds
+    sizes = np.where(odds > 1, 2.0, sizes * (odds > 0))
+    ranked = np.argsort(-sizes, kind="stable")[: max(len(setting.X) // 4, (odds > 1).sum())]
     active = ranked[sizes[ranked] > 0]
     return State(active, np.zeros((len(active), OWN)), np.zeros(SHARED))
 
 
 def _sweeps(problem: Problem) -> int:
-    """More for more groups and rows, up to a budget of arithmetic."""
+    """More for more groups, up to a budget of arithmetic."""
     n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
-    wanted = 240 * max(p / 100, 1.0) ** 0.3 * max(n / 50, 1.0)
-    cost = n**3 + n**2 * problem.sketch.columns.shape[1] / 2 + 1
+    wanted = 200 * max(p / 100, 0.05) ** 0.35
+    cost = n**3 + 200 * n**2 + 1
     return int(max(min(wanted, 1e10 / cost), 20))
 
 
