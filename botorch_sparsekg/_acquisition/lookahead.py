@@ -50,7 +50,9 @@ class Lookahead:
 
     def view(self, X: Tensor) -> View:
         projection = self.mixture.project(X)
-        between = spread(self.mixture.weights, projection.mean)
+        between = projection.mean[:0]
+        if self.mixture.learns_patterns:
+            between = spread(self.mixture.weights, projection.mean)
         view = View(projection, between, None)
         if self._pending is None:
             return view
@@ -67,6 +69,9 @@ class Lookahead:
 
     def intercepts(self, mean: Tensor) -> Tensor:
         """The paper's a, from `K x q` means."""
+        if self.mixture.learns_patterns:
+            # The final choice is made by the mixture's mean, not knowing which pattern is right.
+            mean = (self.mixture.weights @ mean).expand_as(mean)
         return self.scale * mean
 
     def average(self, log_gains: Tensor) -> Tensor:

@@ -21,14 +21,16 @@ class Mixture:
     noise: Tensor  # K: variance of the next measurement
     project: Callable[[Tensor], Projection]
     block: int  # points to project at once
+    learns_patterns: bool = False
 
 
 def as_mixture(model: Model, probe: Tensor) -> Mixture:
     """Our model's patterns, an ensemble's members, or a GP alone. `probe` is one `1 x d` point."""
     if isinstance(model, SparseAdditiveModel):
         belief = model.belief
+        block = points_per_block(belief)
         return Mixture(
-            belief.weights, belief.noise_variance, belief.project, points_per_block(belief)
+            belief.weights, belief.noise_variance, belief.project, block, belief.learns_patterns
         )
     if model.num_outputs != 1:
         raise ValueError(f"model must have one output, not {model.num_outputs}.")

@@ -65,6 +65,8 @@ class Belief(ABC):
     patterns: Tensor  # K x p, bool
     weights: Tensor  # K, summing to one
     noise_variance: Tensor  # K: the variance expected of the next measurement
+    # Whether the weights follow Bayes' rule, so that a measurement also tells patterns apart.
+    learns_patterns = False
 
     @abstractmethod
     def updated(self, new: Observations) -> Self:

@@ -34,6 +34,8 @@ class Options:
 class EvidenceBelief(Belief):
     """Evenly spaced draws of the search, so a pattern's weight is how often it was drawn."""
 
+    learns_patterns = True
+
     def __init__(self, path: LassoPath, options: Options) -> None:
         self.path, self.options, self.data = path, options, path.data
         with serial_blas():

@@ -71,7 +71,8 @@ def draws(g: Gaussians, states: list[int], features: Tensor, generator: torch.Ge
     for k in states:
         design = torch.linalg.solve_triangular(g.factor[k], g.train.features[k], upper=False)
         variances, rotation = torch.linalg.eigh(torch.eye(design.shape[1]) - design.T @ design)
-        normal = torch.randn(len(variances), generator=generator, dtype=torch.float64)
+        # Turned, so that the draw does not depend on the choice among equal eigenvalues.
+        normal = rotation.T @ torch.randn(len(variances), generator=generator, dtype=torch.float64)
         variances = variances.clamp(min=1e-12)
         coefficients = design.T @ g.whitened[k] + rotation @ (variances.sqrt() * normal)
         # Conditioning on the coefficients moves the dual vector by their covariance with it.
