@@ -150,8 +150,7 @@ class FusionBelief(Belief):
         expected = belief._set_noise(residuals, 1 + np.count_nonzero(levels) + free.sum())
         if len(columns):
             with serial_blas():
-                draws = self.coefficients.marginal(columns).sample(_NUM_DRAWS, rng)
-                subgradient = subgradient_covariance(draws, owners[columns], self._bounds)
+                subgradient = self._subgradient_covariance(columns, rng)
                 precision = estimate_precision(design, belief._noise, lasso.penalty, subgradient)
             belief.coefficients = self.coefficients.fused(columns, estimate, precision)
         if self._prior.covariance is None:
@@ -172,6 +171,15 @@ class FusionBelief(Belief):
         )
         belief.noise_variance = torch.full_like(belief.weights, expected)
         return belief
+
+    def _subgradient_covariance(self, columns: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        low, high = self._bounds
+        if low == high:  # Clipping would leave nothing of the simulation.
+            return low * np.eye(len(columns))
+        draws = self.coefficients.marginal(columns).sample(_NUM_DRAWS, rng)
+        return subgradient_covariance(
+            draws, self.basis.column_groups.numpy()[columns], self._bounds
+        )
 
     def _set_noise(self, residuals: np.ndarray, freedom: int) -> float:
         """Fill in each row's variance, and return the one expected of the next row."""

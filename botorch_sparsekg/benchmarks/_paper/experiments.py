@@ -20,9 +20,9 @@ _QUIET = Policy("fusion", penalty=1.0)
 _NOISY = Policy("fusion", penalty=0.3, subgradient_bounds=(10.0, 10.0))
 _TABLE = {1: Policy("fusion", penalty=3.0, subgradient_bounds=(1.0, 1.0)), 10: _NOISY, 20: _NOISY}
 _ANOVA = {
-    "noise 1": (partial(problems.anova, None, False), Policy("fusion", penalty=30.0)),
+    "noise 1": (partial(problems.anova, None, False), Policy("fusion", penalty=3.0)),
     "noise 20%": (partial(problems.anova, 20, False), _NOISY),
-    "key region": (partial(problems.anova, None, True), _NOISY),
+    "key region": (partial(problems.anova, None, True), _QUIET),
 }
 
 
@@ -84,7 +84,8 @@ def cells(replications: int, quick: bool) -> Iterator[Cell]:
             yield from group("table", f"{name} {noise}", hidden, _rivals(fusion), (50,))
 
     for name, (camel, fusion) in _ANOVA.items():
-        yield from group("anova", name, camel, _rivals(fusion), (10, 30))
+        count = few if name == "key region" else replications
+        yield from group("anova", name, camel, _rivals(fusion), (10, 30), count)
     camel, fusion = _ANOVA["key region"]
     drawn = {label: _rivals(fusion)[label] for label in ("Evidence", "Fusion", "KGLin")}
     yield from group("components", "key region", camel, drawn, (10, 30), 1)

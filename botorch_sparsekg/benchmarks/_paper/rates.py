@@ -47,7 +47,7 @@ def coefficient_error(n: int, seed: int) -> tuple[float, int]:
     coefficients = torch.from_numpy(linear_coefficients(rng))
     X = torch.from_numpy(rng.standard_normal((n, 100)))
     basis = LinearBasis(torch.arange(100) // 10)
-    model, groups = _fit(basis, X, X @ coefficients, 25.0, rng)
+    model, groups = _fit(basis, X, X @ coefficients, 1.0, rng)
     means = posterior_means(model, torch.cat([torch.zeros(1, 100), torch.eye(100)]).double())
     errors = (means[1:] - means[0] - coefficients).view(10, 10)
     return float(errors[groups].square().sum()), len(groups)

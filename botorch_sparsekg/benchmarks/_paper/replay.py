@@ -32,10 +32,11 @@ def replay(
         if policy.kind == "kglin"
         else SparseLearner(problem, policy, budget, seed)
     )
+    starts = budget if policy.kind == "exploration" else policy.starts
     rows: list[int] = []
     outcomes: list[float] = []
     for n in range(1, budget + 1):
-        if n <= policy.starts or policy.kind == "exploration":
+        if n <= starts:
             row = int(random_rows[n - 1])
         else:
             with torch.no_grad():
@@ -43,7 +44,7 @@ def replay(
         rows.append(row)
         outcomes.append(problem.truth[row] + noise[repeats[row], row])
         repeats[row] += 1
-        if n >= policy.starts or n in checkpoints:
+        if n >= starts or n in checkpoints:
             learner.observe(rows, outcomes)
             rows, outcomes = [], []
         if n in checkpoints:
