@@ -42,7 +42,7 @@ class _ModelPlot(Analysis):
         if name not in (metrics := strategy.experiment.metrics):
             raise ValueError(f"metric_name {name!r} is not among {listing(list(metrics))}.")
         if metrics[name].signature not in outcomes:
-            raise ValueError(f"No completed trial reports {name!r} yet.")
+            raise ValueError(f"Too few completed trials report {name!r} so far.")
         return metrics[name].signature
 
     def _fitted(self, experiment: Any, strategy: Any) -> tuple[str, SparseAdditiveModel, Fits]:

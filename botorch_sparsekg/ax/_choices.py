@@ -1,22 +1,24 @@
 """What may be suggested next, given the trials so far."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from math import isclose
+from typing import Any, Self, cast
 
 import numpy as np
 import torch
 from ax.adapter import adapter_utils
 from ax.adapter.torch import TorchAdapter
 from ax.core import Experiment, SearchSpace
-from ax.core.parameter import DerivedParameter
+from ax.core.parameter import ChoiceParameter, DerivedParameter
 from ax.exceptions.core import SearchSpaceExhausted
 from torch import Tensor
 
 from botorch_sparsekg._tables.columns import listing
 from botorch_sparsekg.ax._features import Features, PoolFeatures
+from botorch_sparsekg.ax._generator import SparseKGGenerator
 from botorch_sparsekg.ax._region import Region
-from botorch_sparsekg.ax._trials import Parameters, arms_by_fate, points_of, transformed
+from botorch_sparsekg.ax._trials import Parameters, points_of, transformed, unmeasured_arms
 
 
 @dataclass(frozen=True)
@@ -36,28 +38,29 @@ class Choices:
         cls,
         experiment: Experiment,
         adapter: TorchAdapter,
-        measured: Collection[tuple[int, str]],
+        measured: Mapping[tuple[int, str], Tensor],
         batch: Sequence[Parameters],
         fixed: Parameters,
     ) -> Self:
         """The choices in `experiment`, whose adapter holds a `SparseKGGenerator`.
 
         Args:
-            measured: The trials and arms that report every optimised metric.
+            measured: The point of each trial and arm that reports every optimised metric.
             batch: Suggestions that are in no trial yet.
             fixed: Values of parameters, or of a pool's columns, that a suggestion must have.
         """
-        memory, features = adapter.generator.memory, adapter.generator.fits.features
+        generator = cast(SparseKGGenerator, adapter.generator)
+        memory, features = generator.memory, generator.fits.features
         region = _region(experiment.search_space, adapter, {} if memory.pool else fixed)
         listed = memory.pool.rows(fixed) if memory.pool else region.listed()
-        tried, pending, abandoned = arms_by_fate(experiment, measured)
-        points = (
+        waiting, failed, abandoned = (
             points_of(adapter, filter(adapter.model_space.check_membership, arms))
-            for arms in ([*tried, *batch], [*pending, *batch], abandoned)
+            for arms in unmeasured_arms(experiment, measured)
         )
-        return cls(
-            features, region, listed, next(points), next(points), next(points), memory.repeats
-        )
+        # As in Ax, an abandoned arm stays pending and a failed one does not.
+        pending = torch.cat([waiting, points_of(adapter, batch), abandoned])
+        tried = torch.cat([pending, failed, *(x[None] for x in measured.values())])
+        return cls(features, region, listed, tried, pending, abandoned, memory.repeats)
 
     def after(self, x: Tensor) -> "Choices":
         """These choices once `x` has been suggested."""
@@ -76,13 +79,15 @@ class Choices:
         return self.among(X, self.abandoned if self.repeats else self.tried)
 
     def candidates(self, X: Tensor) -> Tensor:
-        """Those of `X` that may be suggested, with the untried first so that they win ties."""
+        """Those of `X` that may be suggested, the least tried first so that they win ties."""
         X = X[~self.barred(X)]
         if len(X) == 0:
             raise SearchSpaceExhausted(self._why_none())
         if not (waiting := self.among(X, self.pending)).all():
             X = X[~waiting]
-        return X[self.among(X, self.tried).argsort(stable=True)]
+        keys, tried = self.features.keys(X), self.features.keys(self.tried).sort().values
+        counts = torch.searchsorted(tried, keys, right=True) - torch.searchsorted(tried, keys)
+        return X[counts.argsort(stable=True)]
 
     def _why_none(self) -> str:
         used = "abandoned" if self.repeats else "tried already or in this batch (repeats=False)"
@@ -107,18 +112,25 @@ class Choices:
         return self.candidates(sequence)[0]
 
 
+def _fixed_value(space: SearchSpace, name: str, value: Any) -> Any:
+    parameter = space.parameters.get(name)
+    if parameter is None or isinstance(parameter, DerivedParameter):
+        raise ValueError(
+            f"fixed_parameters: {name!r} is not among the parameters that can be set, "
+            f"{listing(list(space.tunable_parameters))}."
+        )
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(parameter, ChoiceParameter) and parameter.is_numeric and isinstance(value, float):
+        # A step size of 0.1 gives the level 0.30000000000000004.
+        value = next((v for v in parameter.values if isclose(cast(float, v), value)), value)
+    if not parameter.validate(value):
+        raise ValueError(f"fixed_parameters: {value!r} is not a value of {parameter}.")
+    return value
+
+
 def _region(space: SearchSpace, adapter: TorchAdapter, fixed: Parameters) -> Region:
-    for name, value in fixed.items():
-        parameter = space.parameters.get(name)
-        if parameter is None or isinstance(parameter, DerivedParameter):
-            raise ValueError(
-                f"fixed_parameters: {name!r} is not among the parameters that can be set, "
-                f"{listing(list(space.tunable_parameters))}."
-            )
-        if not parameter.validate(value.item() if isinstance(value, np.generic) else value):
-            raise ValueError(f"fixed_parameters: {value!r} is not a value of {parameter}.")
     disabled = {name: p.default_value for name, p in space.parameters.items() if p.is_disabled}
-    fixed = {**disabled, **fixed}
+    fixed = disabled | {name: _fixed_value(space, name, value) for name, value in fixed.items()}
     # In a hierarchical space the transforms fill in every other parameter too.
     (values,) = transformed(adapter, [fixed])
     space, names = space.clone(), adapter.parameters

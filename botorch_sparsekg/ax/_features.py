@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import torch
 from ax.core.parameter import ChoiceParameter, Parameter
@@ -100,7 +101,8 @@ class SpaceFeatures(Features):
 
 def _column(parameter: Parameter, categorical: bool) -> Column:
     if isinstance(parameter, ChoiceParameter) and (categorical or not parameter.is_numeric):
-        values = sorted(parameter.values) if parameter.is_numeric else parameter.values
+        values: list[Any] = parameter.values
+        values = sorted(values) if parameter.is_numeric else values
         return Column(parameter.name, tuple(map(label, values)))
     return Column(parameter.name, log10=getattr(parameter, "log_scale", False))
 

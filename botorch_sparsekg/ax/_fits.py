@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import torch
+from botorch.posteriors import GPyTorchPosterior
 from botorch.utils.datasets import SupervisedDataset
 from torch import Tensor
 
@@ -26,15 +27,15 @@ class Readings:
 
     @classmethod
     def of(cls, dataset: SupervisedDataset) -> Self:
-        Y = dataset.Y
+        Y, trials = dataset.Y, cast(Tensor, dataset.group_indices)
         Yvar = torch.full_like(Y, torch.nan) if dataset.Yvar is None else dataset.Yvar
         if (bad := (Y.isinf() | Yvar.isinf())[:, 0]).any():
             raise ValueError(
-                f"Trial {int(dataset.group_indices[bad][0])} needs a finite mean for "
+                f"Trial {int(trials[bad][0])} needs a finite mean for "
                 f"{dataset.outcome_names[0]!r}, and an SEM that is finite and not negative. "
                 "Correct it with attach_data."
             )
-        return cls(dataset.group_indices, dataset.X, Y, Yvar)
+        return cls(trials, dataset.X, Y, Yvar)
 
     def __getitem__(self, rows: Any) -> "Readings":
         return Readings(self.trials[rows], self.X[rows], self.Y[rows], self.Yvar[rows])
@@ -59,6 +60,12 @@ def weighted_sum(terms: list[tuple[float, Readings]]) -> Readings:
     Y = torch.stack([weight * part.Y for weight, part in parts]).sum(0)
     Yvar = torch.stack([weight**2 * part.Yvar for weight, part in parts]).sum(0)
     return Readings(parts[0][1].trials, parts[0][1].X, Y, Yvar)
+
+
+def moments(model: SparseAdditiveModel, X: Tensor, noise: bool = False) -> tuple[Tensor, Tensor]:
+    """The posterior mean and variance, each `N`, at `N x d` features."""
+    posterior = cast(GPyTorchPosterior, model.posterior(X[:, None], observation_noise=noise))
+    return posterior.mean.flatten(), posterior.variance.flatten()
 
 
 class Fits:

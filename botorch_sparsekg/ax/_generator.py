@@ -1,5 +1,6 @@
 """The sparse additive models behind the interface that Ax's predictions and analyses expect."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
@@ -18,13 +19,13 @@ from torch import Tensor
 
 from botorch_sparsekg._model import SparseAdditiveModel
 from botorch_sparsekg.ax._features import Features, PoolFeatures, SpaceFeatures
-from botorch_sparsekg.ax._fits import Fits, Readings, weighted_sum
+from botorch_sparsekg.ax._fits import Fits, Readings, moments, weighted_sum
 from botorch_sparsekg.ax._options import Options
 from botorch_sparsekg.ax._pool import Pool
 
 
 class Memory:
-    """What a strategy carries from one fit to the next. None of it is stored: it only saves time."""
+    """What a strategy carries from one fit to the next. It only saves time, so is not stored."""
 
     def __init__(self, options: Options) -> None:
         self.options = options
@@ -123,6 +124,12 @@ class SparseKGGenerator(BoTorchGenerator):
         if self.objective is None and (given := self.memory.options.in_outcome_units):
             raise ValueError(f"{given[0]} is in one metric's units, so it needs a plain objective.")
         self.fits.arguments  # noqa: B018
+        if self.memory.pool and any(c.name == self.objective for c in self.fits.features.columns):
+            warnings.warn(
+                f"The objective {self.objective!r} is also a feature of the pool. If that column "
+                "holds the outcome, drop it or pass it to configure_pool's ignore.",
+                stacklevel=2,
+            )
 
     def _model(self, metric: str) -> SparseAdditiveModel:
         data = Readings.of(self.datasets[metric])
@@ -144,13 +151,13 @@ class SparseKGGenerator(BoTorchGenerator):
 
         As in Ax's default, the structure found in all the data is not searched for again.
         """
-        features, posteriors = self.fits.features, []
+        features, predictions = self.fits.features, []
         for name, dataset in self.datasets.items():
             data = Readings.of(dataset)[kept[name]]
             model = self.model(name)._reconditioned(features(data.X), data.Y, data.Yvar)
-            posteriors.append(model.posterior(features(X), observation_noise=observation_noise))
-        means = torch.cat([posterior.mean for posterior in posteriors], -1)
-        return means, torch.cat([posterior.variance for posterior in posteriors], -1).diag_embed()
+            predictions.append(torch.stack(moments(model, features(X), observation_noise)))
+        means, variances = torch.stack(predictions, -1)
+        return means, variances.diag_embed()
 
     @property
     def search_space_digest(self) -> SearchSpaceDigest:

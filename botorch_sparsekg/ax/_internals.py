@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -12,20 +12,26 @@ from ax.adapter.adapter_utils import array_to_observation_data
 from ax.adapter.base import Adapter, GenResults
 from ax.adapter.torch import TorchAdapter
 from ax.adapter.transforms.derelativize import Derelativize
+from ax.adapter.transforms.int_to_float import IntToFloat
 from ax.api.client import Client
 from ax.core import Data, Experiment, GeneratorRun, ObservationFeatures
 from ax.generation_strategy.generation_node import GenerationNode
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.generation_strategy.generator_spec import GeneratorSpec
-from ax.generators.torch.botorch_modular.acquisition import Acquisition
 
 from botorch_sparsekg.ax._choices import Choices
+from botorch_sparsekg.ax._folds import Fold
 from botorch_sparsekg.ax._format import KEY
 from botorch_sparsekg.ax._generator import Memory, SparseKGGenerator
+from botorch_sparsekg.ax._goals import check_goal, constraint_weights
 from botorch_sparsekg.ax._options import Options
 from botorch_sparsekg.ax._policy import Policy
 from botorch_sparsekg.ax._pool import Pool
 from botorch_sparsekg.ax._trials import Parameters, final_data, transformed
+
+# A category stays one column, and outcomes stay raw so that old readings never change.
+_TRANSFORMS = [*registry.Mixed_transforms, Derelativize]
+_WIDE = 20_000  # Ax lists every value of an integer parameter; beyond this many, it should round.
 
 
 def experiment_of(client: Client) -> Experiment:
@@ -66,13 +72,31 @@ class SparseKGAdapter(TorchAdapter):
         # For each optimised metric, the trials and arms that report it.
         self.measured = [set(self._arms.get(m.signature, ())) for m in metrics] or [set()]
 
+    def _check(self) -> None:
+        self.generator.check_options()
+        if (config := self._experiment.optimization_config) is not None:
+            check_goal(config)
+
+    def _get_transformed_model_gen_args(self, *positional: Any, **arguments: Any) -> Any:
+        digest, config = super()._get_transformed_model_gen_args(*positional, **arguments)
+        if config.outcome_constraints is not None:
+            weights = constraint_weights(arguments["optimization_config"], self.outcomes)
+            config.outcome_constraints = weights, config.outcome_constraints[1]
+        return digest, config
+
     def choices(self, batch: Sequence[Parameters] = (), fixed: Parameters | None = None) -> Choices:
-        measured = set.intersection(*self.measured)
+        complete = set.intersection(*self.measured)
+        measured = {
+            arm: x
+            for name, dataset in self.generator.datasets.items()
+            for arm, x in zip(self._arms[name], dataset.X, strict=True)
+            if arm in complete
+        }
         return Choices.of(self._experiment, self, measured, batch, fixed or {})
 
     def policy(self, choices: Choices, config: Any = None) -> Policy:
-        """The decision among `choices`, for a transformed optimisation config or the current one."""
-        self.generator.check_options()
+        """The decision among `choices`, under a transformed optimisation config or the current."""
+        self._check()
         if config is None:
             config = self._get_transformed_gen_args(self._search_space).optimization_config
         digest, torch_config = self._get_transformed_model_gen_args(
@@ -84,16 +108,18 @@ class SparseKGAdapter(TorchAdapter):
     def suggest(self, n: int, choices: Choices) -> GeneratorRun:
         adapter = self
         if max(map(len, self.measured)) < self.generator.memory.options.initial_trials:
-            self.generator.check_options()
+            self._check()
             # The initial design has no goal, and a relative one may still lack its baseline.
             adapter = copy(self)
             adapter._optimization_config = None
-        return adapter.gen(n, model_gen_options={"choices": choices})
+        options: Any = {"choices": choices}
+        return adapter.gen(n, model_gen_options=options)
 
-    def _gen(self, n: int, model_gen_options: Any = None, **arguments: Any) -> GenResults:
-        if self.generator.acquisition_class is not Acquisition:  # An analysis has set its own.
-            return super()._gen(n=n, model_gen_options=model_gen_options, **arguments)
-        choices, config = model_gen_options["choices"], arguments["optimization_config"]
+    def _gen(self, *positional: Any, **arguments: Any) -> GenResults:
+        choices = (arguments["model_gen_options"] or {}).get("choices")
+        if choices is None:  # An analysis is asking, with an acquisition of its own.
+            return super()._gen(*positional, **arguments)
+        n, config = arguments["n"], arguments["optimization_config"]
         points = []
         for _ in range(n):
             if config is None:
@@ -103,15 +129,25 @@ class SparseKGAdapter(TorchAdapter):
             choices = choices.after(points[-1])
         return GenResults(self._array_to_observation_features(np.stack(points), None), [1.0] * n)
 
+    def get_training_data(self, filter_in_design: bool = False) -> Any:
+        data = super().get_training_data(filter_in_design)
+        # While it is being built, the adapter itself asks, and changes the frames it gets.
+        return Fold.of(data) if self.outcomes else data
+
     def _transform_inputs_for_cv(self, cv_training_data: Any, cv_test_points: Any) -> Any:
         # A fold is a subset of the fitted rows, so they are picked out, not transformed again.
         points = transformed(self, (point.parameters for point in cv_test_points))
         return cv_training_data, list(map(ObservationFeatures, points)), None
 
     def _cross_validate(
-        self, cv_training_data: Any, cv_test_points: Any, use_posterior_predictive: bool, **_: Any
+        self,
+        search_space: Any,
+        cv_training_data: Any,
+        cv_test_points: Any,
+        use_posterior_predictive: bool = False,
     ) -> list[Any]:
-        fold = set(cv_training_data.observation_data.index)
+        rows = cv_training_data.convert_to_list_of_observations()
+        fold = {(row.features.trial_index, row.arm_name) for row in rows}
         kept = {name: torch.tensor([a in fold for a in arms]) for name, arms in self._arms.items()}
         X = self._transform_observation_features(cv_test_points)
         means, covariances = self.generator.held_out(kept, X, use_posterior_predictive)
@@ -125,8 +161,7 @@ class Generators(registry.GeneratorRegistryBase):
 registry.GENERATOR_KEY_TO_GENERATOR_SETUP[Generators.SPARSE_KG.value] = registry.GeneratorSetup(
     adapter_class=SparseKGAdapter,
     generator_class=SparseKGGenerator,
-    # A category stays one column, and outcomes stay raw so that old readings never change.
-    transforms=[*registry.Mixed_transforms, Derelativize],
+    transforms=_TRANSFORMS,
     not_saved_generator_kwargs=["memory", "objective"],
 )
 
@@ -139,6 +174,10 @@ class _Cache:
     sources: tuple[Any, ...] = field(default=(), compare=False)
     state: Any = field(default=None, compare=False)
     adapters: dict[frozenset[str], SparseKGAdapter] = field(default_factory=dict, compare=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy starts empty: the adapters hold closures, and are bound to their experiment."""
+        return _Cache, (Memory(self.memory.options),)
 
 
 class SparseKGNode(GenerationNode):
@@ -166,13 +205,18 @@ class SparseKGNode(GenerationNode):
         metrics = frozenset(experiment.metrics if tracking or not config else config.metric_names)
         if metrics not in cache.adapters:
             objective = config.objective.metric_signatures if config else []
-            cache.adapters[metrics] = Generators.SPARSE_KG(
+            ranges = experiment.search_space.range_parameters.values()
+            wide = any(_WIDE <= parameter.cardinality() < np.inf for parameter in ranges)
+            adapter = Generators.SPARSE_KG(
                 experiment=experiment,
                 data=final_data(experiment, data, metrics),
                 memory=cache.memory,
                 objective=objective[0] if len(objective) == 1 else None,
                 expand_model_space=stored is None,
+                transforms=[IntToFloat] * wide + _TRANSFORMS,
+                transform_configs={"IntToFloat": {"min_choices": _WIDE}},
             )
+            cache.adapters[metrics] = cast(SparseKGAdapter, adapter)
         return cache.adapters[metrics]
 
     @property
@@ -182,25 +226,22 @@ class SparseKGNode(GenerationNode):
         adapter = self.adapter(tracking=True)
         if min(len({arm for _, arm in arms}) for arms in adapter.measured) > 1:
             return adapter
-        # Ax cross-validates any adapter that predicts, and fails below two arms.
-        return registry.Generators.SOBOL(experiment=self.experiment)
+        # Ax cross-validates any TorchAdapter to find a best point, and fails below two arms.
+        plain: Any = registry.Generators.SOBOL(experiment=self.experiment)
+        if all(adapter.measured):
+            plain.predict = adapter.predict
+        return plain
 
     def _fit(self, experiment: Experiment, data: Data | None = None, **kwargs: Any) -> None:
         """Nothing to do: `adapter` fits."""
 
     def _gen(
-        self,
-        pending_observations: Any,
-        data: Data | None,
-        n: int | None,
-        fixed_features: ObservationFeatures | None = None,
-        **_: Any,
+        self, experiment: Any, pending_observations: Any, data: Any, n: int | None, **options: Any
     ) -> GeneratorRun:
-        pending = next(iter((pending_observations or {}).values()), [])
+        pending: list[ObservationFeatures] = next(iter((pending_observations or {}).values()), [])
         batch = [point.parameters for point in pending if point.trial_index is None]
-        adapter = self.adapter(data)
-        fixed = fixed_features.parameters if fixed_features else None
-        return adapter.suggest(n or 1, adapter.choices(batch, fixed))
+        adapter, fixed = self.adapter(data), options.get("fixed_features")
+        return adapter.suggest(n or 1, adapter.choices(batch, fixed.parameters if fixed else None))
 
     def new_trial_limit(self, raise_generation_errors: bool = False) -> int:
         """Shortens a batch to the points left. With none left, the attempt raises and says why."""

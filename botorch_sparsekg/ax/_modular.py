@@ -1,4 +1,4 @@
-"""The model and the acquisition as parts of Ax's own modular generator. Importing registers them."""
+"""The model and the acquisition in Ax's own modular generator. Importing this registers them."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -17,6 +17,7 @@ from torch import Tensor
 from botorch_sparsekg._acquisition import LogSparseKnowledgeGradient
 from botorch_sparsekg._model import SparseAdditiveModel
 from botorch_sparsekg.ax._choices import Choices
+from botorch_sparsekg.ax._fits import moments
 from botorch_sparsekg.ax._generator import SparseKGGenerator
 from botorch_sparsekg.ax._search import COARSE, FINE, Score, climb
 
@@ -113,9 +114,9 @@ class Policy:
         return total
 
     def _moments(self, model: SparseAdditiveModel, X: Tensor) -> tuple[Tensor, Tensor]:
-        posteriors = (model.posterior(self.choices.features(part)) for part in X.split(4_096))
-        means, variances = zip(*((p.mean, p.variance) for p in posteriors), strict=True)
-        return torch.cat(means)[:, 0], torch.cat(variances)[:, 0]
+        parts = (moments(model, self.choices.features(part)) for part in X.split(4_096))
+        means, variances = map(torch.cat, zip(*parts, strict=True))
+        return means, variances
 
     def _weighted_models(self, weights: Tensor) -> list[tuple[float, SparseAdditiveModel]]:
         pairs = zip(self.generator.datasets, weights.tolist(), strict=True)
@@ -149,7 +150,7 @@ class Policy:
         features, region = self.choices.features, self.choices.region
         draws = model.belief.draw(count, torch.Generator().manual_seed(self._seed()))
         functions: list[tuple[Callable[[Tensor], Tensor], list[int]]] = [
-            (lambda F: model.posterior(F).mean[:, 0], _features_in_play(model)),
+            (lambda F: moments(model, F)[0], _features_in_play(model)),
             *(
                 (partial(draws.evaluate, i), used.nonzero()[:, 0].tolist())
                 for i, used in enumerate(draws.features)

@@ -42,16 +42,21 @@ def configure_pool(
     if not isinstance(client, Client):
         raise TypeError(f"client must be an ax.api.client.Client, not {type(client).__name__}.")
     strategy = sparse_kg_strategy(seed, repeats=repeats)
-    stored = {"categorical": _names(categorical), "ignore": _names(ignore)}
-    packed = _packed(table, stored)
+    encoding = encode(table, categorical=categorical, ignore=ignore)
     if len(table) < 2:
         raise ValueError("table needs at least two rows to choose between.")
+    stored = {
+        "version": VERSION,
+        "table": pack_table(table),
+        # As read now, so that rows added later cannot change what a column is taken for.
+        "categorical": [column.name for column in encoding.columns if column.levels],
+        "ignore": list(encoding.skipped),
+        "excluded": [],
+        "repeats": bool(repeats),
+    }
     row = RangeParameterConfig(ROW, bounds=(0, len(table) - 1), parameter_type="int")
     client.configure_experiment(parameters=[row], name=name)
-    store_pool(
-        client,
-        {"version": VERSION, "table": packed, "excluded": [], "repeats": bool(repeats), **stored},
-    )
+    store_pool(client, stored)
     client.set_generation_strategy(strategy)
 
 
@@ -68,10 +73,12 @@ def add_candidates(client: Client, table: pd.DataFrame) -> range:
     if missing := [c.name for c in pool.encoding.columns if c.name not in table.columns]:
         raise ValueError(f"table lacks the pool's columns {listing(missing)}.")
     if len(table):
-        packed = _packed(pd.concat([pool.table, table], ignore_index=True), pool.stored)
-        row = experiment_of(client).search_space.parameters[ROW]
+        whole = pd.concat([pool.table, table], ignore_index=True)
+        # A bad cell is reported here, before anything has changed.
+        encode(whole, categorical=pool.stored["categorical"], ignore=pool.stored["ignore"])
+        row = experiment_of(client).search_space.range_parameters[ROW]
         row.update_range(upper=len(pool.table) + len(table) - 1)
-        store_pool(client, pool.stored | {"table": packed})
+        store_pool(client, pool.stored | {"table": pack_table(whole)})
     return range(len(pool.table), len(pool.table) + len(table))
 
 
@@ -87,7 +94,8 @@ def exclude_rows(client: Client, rows: int | Iterable[int], *, undo: bool = Fals
     rows = rows.tolist() if hasattr(rows, "tolist") else rows
     chosen = list(rows) if isinstance(rows, Iterable) else [rows]
     for row in chosen:
-        if isinstance(row, bool) or not isinstance(row, Integral) or not 0 <= row < len(pool.table):
+        whole = isinstance(row, Integral) and not isinstance(row, bool)
+        if not whole or row not in range(len(pool.table)):
             raise ValueError(f"rows must be numbers from 0 to {len(pool.table) - 1}, not {row!r}.")
     before, named = set(pool.stored["excluded"]), set(map(int, chosen))
     store_pool(
@@ -101,13 +109,3 @@ def pool_of(client: Client) -> Pool:
             "client has no pool: call configure_pool in place of configure_experiment."
         )
     return Pool.read(stored)
-
-
-def _names(columns: Iterable[Hashable]) -> list[str]:
-    return [columns] if isinstance(columns, str) else list(map(str, columns))
-
-
-def _packed(table: pd.DataFrame, stored: dict) -> list[dict]:
-    """The table's stored form, once it is known to be readable."""
-    encode(table, categorical=stored["categorical"], ignore=stored["ignore"])
-    return pack_table(table)

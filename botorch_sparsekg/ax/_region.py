@@ -71,7 +71,7 @@ class Region:
 
     def allows(self, X: Tensor) -> Tensor:
         """Whether each point meets the constraints."""
-        below = (X @ self.A.T <= self.b + _TOLERANCE).all(-1)
+        below = (self.b + _TOLERANCE >= X @ self.A.T).all(-1)
         return below & ((X @ self.C.T - self.c).abs() <= _TOLERANCE).all(-1)
 
     def listed(self) -> Tensor | None:

@@ -25,29 +25,32 @@ def final_data(experiment: Experiment, data: Data, metrics: Collection[str]) -> 
         frame = frame[~running | frame[MAP_KEY].isna()].drop(columns=MAP_KEY)
     # Ax squares the SEM. Made infinite, a negative one is reported when a model is fitted.
     frame = frame.assign(sem=frame["sem"].mask(frame["sem"] < 0, np.inf))
-    return Data(df=frame[frame["mean"].notna()])
+    counted = frame["trial_index"].isin(experiment.trial_indices_expecting_data)
+    frame = frame[counted & frame["mean"].notna()]
+    # Ax's cross-validation, and so its best point, fails on a metric that one arm alone reports.
+    config = experiment.optimization_config
+    optimised = frame["metric_name"].isin(config.metric_names if config else ())
+    arms = frame.groupby("metric_name")["arm_name"].transform("nunique")
+    return Data(df=frame[optimised | (arms > 1)])
 
 
-def arms_by_fate(
+def unmeasured_arms(
     experiment: Experiment, measured: Collection[tuple[int, str]]
 ) -> tuple[list[Parameters], list[Parameters], list[Parameters]]:
-    """The arms of all trials, those still waiting for data, and those abandoned.
-
-    As in Ax, an abandoned arm stays pending and a failed one does not.
-    """
-    tried: list[Parameters] = []
-    pending: list[Parameters] = []
+    """The other arms: those still waiting for data, those that failed, and those abandoned."""
+    waiting: list[Parameters] = []
+    failed: list[Parameters] = []
     abandoned: list[Parameters] = []
     for index, trial in experiment.trials.items():
         dropped = trial.abandoned_arm_names if isinstance(trial, BatchTrial) else ()
-        lost = trial.status.is_failed or trial.status.is_stale
         for arm in trial.arms:
-            tried.append(arm.parameters)
-            if not lost and (index, arm.name) not in measured:
-                pending.append(arm.parameters)
             if trial.status.is_abandoned or arm.name in dropped:
                 abandoned.append(arm.parameters)
-    return tried, pending, abandoned
+            elif trial.status.is_failed or trial.status.is_stale:
+                failed.append(arm.parameters)
+            elif (index, arm.name) not in measured:
+                waiting.append(arm.parameters)
+    return waiting, failed, abandoned
 
 
 def transformed(adapter: TorchAdapter, arms: Iterable[Parameters]) -> list[dict[str, Any]]:

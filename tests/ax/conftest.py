@@ -96,6 +96,12 @@ def lab():
     return Lab()
 
 
+@pytest.fixture(autouse=True)
+def _no_compiler(monkeypatch):
+    """BoTorch would spend a minute compiling an optional kernel for qLogNEHVI."""
+    monkeypatch.setattr("botorch.acquisition.multi_objective.logei._load_attempted", True)
+
+
 @pytest.fixture
 def steps(monkeypatch):
     """The outcome given to each homotopy step. The steps themselves still run."""

@@ -124,6 +124,18 @@ def test_added_candidates_are_as_good_as_having_been_there(lab):
     assert client.predict([{"row": 59}]) == whole.predict([{"row": 59}])
 
 
+def test_an_identifier_column_stays_out_when_rows_are_added_without_it(lab):
+    client = lab.pool(table=lab.table[:30].assign(id=range(30)))
+    add_candidates(client, lab.table[30:])
+    found = recommend(lab.attach(client, lab.of_row, lab.rows(3))).inclusion_probabilities
+    assert list(found.index) == list(lab.table.columns)
+
+
+def test_an_outcome_left_in_the_table_is_pointed_out(lab):
+    with pytest.warns(UserWarning, match="'y' is also a feature"):
+        lab.pool(table=lab.table.assign(y=lab.truth)).get_next_trials(1)
+
+
 def test_excluded_rows_are_not_suggested_or_recommended_but_their_data_counts(lab, steps):
     client = lab.attach(lab.pool(), lab.of_row, lab.rows(12))
     before, best = lab.predictions(client, lab.rows(60)), recommend(client).parameters["row"]
