@@ -1,19 +1,22 @@
-"""How hot loops are compiled, and how many threads small linear algebra gets."""
+"""How hot loops are compiled, and how many threads they get."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import scipy.linalg  # noqa: F401  (numba calls SciPy's BLAS, which must be loaded to be limited)
+import torch
 from threadpoolctl import ThreadpoolController
 
+T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _compile(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -42,3 +45,13 @@ def serial_blas() -> AbstractContextManager[Any]:
     On small matrices their threads cost more than they give, and keep spinning beside torch's.
     """
     return _blas().limit(limits=1)
+
+
+def in_parallel(*tasks: Callable[[], T]) -> list[T]:
+    """The results of tasks that release the GIL, run on at most `torch.get_num_threads()` threads."""
+    workers = min(torch.get_num_threads(), len(tasks)) - 1
+    if workers < 1:
+        return [task() for task in tasks]
+    with ThreadPoolExecutor(workers) as pool:
+        others = [pool.submit(task) for task in tasks[1:]]
+        return [tasks[0](), *(other.result() for other in others)]

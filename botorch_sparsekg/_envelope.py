@@ -6,6 +6,7 @@ So one sort serves every row of slopes, and each row takes one pass.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ import torch
 from torch import Tensor
 
 from botorch_sparsekg._checks import as_float64
-from botorch_sparsekg._compile import kernel
+from botorch_sparsekg._compile import in_parallel, kernel
 
 _FAR = 25.0  # where the normal tail is taken from its asymptotic series, before it underflows
+_THREAD_SLOPES = 2**17  # fewer than these are not worth another thread
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
@@ -56,7 +58,10 @@ class _LogGain(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, a: Tensor, b: Tensor, ranked: np.ndarray, order: np.ndarray) -> Tensor:
         gradients = np.zeros((2, *b.shape) if any(ctx.needs_input_grad) else (0, 0, 0, 0))
-        values = _log_gains(ranked, order, b.detach().contiguous().numpy(), gradients)
+        slopes, values = b.detach().contiguous().numpy(), np.empty(b.shape[:2])
+        parts = min(torch.get_num_threads(), b.numel() // _THREAD_SLOPES + 1)
+        task = partial(_log_gains, ranked, order, slopes, values, gradients, parts)
+        in_parallel(*(partial(task, part) for part in range(parts)))
         ctx.gradients = torch.from_numpy(gradients)
         return torch.from_numpy(values)
 
@@ -68,17 +73,23 @@ class _LogGain(torch.autograd.Function):
 
 @kernel
 def _log_gains(
-    a: np.ndarray, order: np.ndarray, b: np.ndarray, gradients: np.ndarray
-) -> np.ndarray:
+    a: np.ndarray,
+    order: np.ndarray,
+    b: np.ndarray,
+    values: np.ndarray,
+    gradients: np.ndarray,
+    parts: int,
+    part: int,
+) -> None:
+    """Fill in `values`, and `gradients` unless it is empty, for one of `parts` shares of rows."""
     patterns, rows, lines = b.shape
-    values = np.empty((patterns, rows))
     # One stack for each side of zero: a line's rank, its signed slope, and where it takes over.
     ranks = np.zeros((2, lines), np.int64)
     slopes, starts = np.zeros((2, lines)), np.zeros((2, lines))
     tops = np.zeros(2, np.int64)
     for k in range(patterns):
         intercepts, index = a[k], order[k]
-        for row in range(rows):
+        for row in range(rows * part // parts, rows * (part + 1) // parts):
             line_slopes = b[k, row]
             high = low = line_slopes[index[0]]
             slopes[0, 0], slopes[1, 0] = high, -low
@@ -131,7 +142,6 @@ def _log_gains(
                         gradients[0, k, row, before] -= mass / total
                         gradients[1, k, row, after] += density / total
                         gradients[1, k, row, before] -= density / total
-    return values
 
 
 @kernel

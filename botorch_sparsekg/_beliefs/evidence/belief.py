@@ -12,13 +12,13 @@ from botorch_sparsekg._bases import Basis, SplineBasis
 from botorch_sparsekg._beliefs.base import Belief, Draws, Observations, Projection
 from botorch_sparsekg._beliefs.evidence import effects
 from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
-from botorch_sparsekg._beliefs.evidence.scales import Hyperprior, State
-from botorch_sparsekg._beliefs.evidence.search import Setting, search
+from botorch_sparsekg._beliefs.evidence.scales import JOINT, Hyperprior
+from botorch_sparsekg._beliefs.evidence.search import search
 from botorch_sparsekg._beliefs.lasso_path import LassoPath, Penalty
 from botorch_sparsekg._beliefs.prior import Prior
 from botorch_sparsekg._compile import serial_blas
 
-_PATTERNS = 16
+_PATTERNS = 8
 _FACTOR_ENTRIES = 2**24  # with many rows, fewer patterns are kept: each has an n x n factor
 
 
@@ -39,25 +39,28 @@ class EvidenceBelief(Belief):
     def __init__(self, path: LassoPath, options: Options) -> None:
         self.path, self.options, self.data = path, options, path.data
         with serial_blas():
-            setting, trace = search(
+            setting, traces = search(
                 path, options.prior, options.hyperprior, options.seed, options.sweeps
             )
-        draws = len(trace.sizes)
+        draws = [(trace, sweep) for trace in traces for sweep in range(len(trace.sizes))]
         count = options.num_patterns
         count = count or int(np.clip(_FACTOR_ENTRIES // max(len(setting.X), 1) ** 2, 2, _PATTERNS))
-        kept = np.linspace(draws - 1, 0, min(count, draws)).round().astype(int)
-        self._states: list[State] = [trace.state(sweep) for sweep in kept]
+        count = min(count, len(draws))
+        kept = [draws[(2 * k + 1) * len(draws) // (2 * count)] for k in range(count)]
+        states = (trace.state(sweep) for trace, sweep in kept)
+        self._states = sorted(states, key=lambda s: (len(s.active) < 2, -s.shared[JOINT]))
         self._setting = setting
 
         groups = setting.basis.groups
-        visits = np.bincount(trace.active[trace.active >= 0], minlength=len(groups))
+        visited = np.concatenate([trace.active[trace.active >= 0] for trace in traces])
+        visits = np.bincount(visited, minlength=len(groups))
         patterns = np.zeros((len(kept), len(groups)), bool)
         for row, state in zip(patterns, self._states, strict=True):
             row[state.active] = True
         # Pairs that the search tried and never used are not worth listing.
         listed = np.flatnonzero((visits > 0) | (np.arange(len(groups)) < len(path.basis.groups)))
         self.groups = tuple(groups[group] for group in listed)
-        self.inclusion_probabilities = torch.from_numpy(visits[listed] / draws)
+        self.inclusion_probabilities = torch.from_numpy(visits[listed] / len(draws))
         self.patterns = torch.from_numpy(patterns[:, listed])
         self.weights = torch.full((len(kept),), 1 / len(kept), dtype=torch.float64)
 

@@ -7,19 +7,12 @@ import numpy as np
 
 from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.problem import Problem
-from botorch_sparsekg._beliefs.evidence.proposals import addition_scores
-from botorch_sparsekg._beliefs.evidence.scales import (
-    BANDWIDTH,
-    OWN,
-    SHARED,
-    VARIANCE,
-    State,
-    group_scale,
-)
+from botorch_sparsekg._beliefs.evidence.proposals import addition_scores, prior_odds
+from botorch_sparsekg._beliefs.evidence.scales import OWN, SHARED, State
 from botorch_sparsekg._compile import kernel
 
 _BLIND = 0.1  # share of proposals that follow the prior alone, for what the scores cannot see
-_SCALE_MOVES = 2  # in each sweep, after its pattern move
+_SCALE_MOVES = 3  # in each sweep, after its pattern move
 
 
 class Fit(NamedTuple):
@@ -32,6 +25,7 @@ class Fit(NamedTuple):
 class Trace(NamedTuple):
     """The state after each of `T` sweeps, padded to a common size."""
 
+    log_likelihoods: np.ndarray  # T
     sizes: np.ndarray  # T
     active: np.ndarray  # T x size; -1 for padding
     own: np.ndarray  # T x size x OWN
@@ -43,9 +37,13 @@ class Trace(NamedTuple):
         return State(self.active[sweep, :size].copy(), own, shared)
 
 
-def run_chain(problem: Problem, start: State, sweeps: int, rng: np.random.Generator) -> Trace:
+def run_chain(
+    problem: Problem, start: State, burn_in: int, kept: int, rng: np.random.Generator
+) -> Trace:
+    sweeps = burn_in + kept
     size = min(len(problem.patterns.shares), len(start.active) + sweeps)
     trace = Trace(
+        np.empty(sweeps),
         np.empty(sweeps, np.int64),
         np.full((sweeps, size), -1),
         np.empty((sweeps, size, OWN)),
@@ -53,7 +51,7 @@ def run_chain(problem: Problem, start: State, sweeps: int, rng: np.random.Genera
     )
     moves = (sweeps, 1 + _SCALE_MOVES)
     _run(problem, start, rng.random((*moves, 4)), rng.standard_normal((*moves, OWN)), trace)
-    return trace
+    return Trace(*(values[burn_in:] for values in trace))
 
 
 @kernel
@@ -66,7 +64,7 @@ def _run(
         for move in range(1, uniforms.shape[1]):
             fit = _scale_move(problem, fit, uniforms[sweep, move], normals[sweep, move])
         active, own, shared = fit.state
-        trace.sizes[sweep] = len(active)
+        trace.log_likelihoods[sweep], trace.sizes[sweep] = fit.log_likelihood, len(active)
         for slot in range(len(active)):
             trace.active[sweep, slot] = active[slot]
             for j in range(OWN):
@@ -98,28 +96,26 @@ def _pattern_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.nd
     else:
         current, latents, base = p, normal, fit
 
-    # Option p leaves the slot empty. The odds include the chance of choosing this slot again.
-    odds = _slot_odds(problem, base.state.active)
-    prior = problem.hyperprior
-    variance = group_scale(prior.variance, shared[VARIANCE], latents[VARIANCE])
-    bandwidth = group_scale(prior.bandwidth, shared[BANDWIDTH], latents[BANDWIDTH])
-    gains = addition_scores(problem.sketch, base.factor, base.whitened, variance, bandwidth)
-    scores = np.zeros(p + 1)
-    for chunk in range(len(gains)):
-        if math.isfinite(gains[chunk]):
-            scores[problem.sketch.groups[chunk]] += gains[chunk]
+    odds = prior_odds(problem, base.state.active)
+    scores = addition_scores(problem, shared, latents, base.factor, base.whitened)
     best = 0.0
     for group in range(p):
         if odds[group] > 0.0:
             best = max(best, scores[group])
-    chances = np.zeros(p + 1)
-    for option in range(p + 1):
-        if odds[option] > 0.0:
-            chances[option] = odds[option] * math.exp(scores[option] - best)
-    informed, blind = (1.0 - _BLIND) / chances.sum(), _BLIND / odds.sum()
+    # Option p leaves the slot empty. A new slot is picked more often than any one that is filled.
+    priors, chances = np.zeros(p + 1), np.zeros(p + 1)
+    priors[p] = len(base.state.active) + 1.0
+    chances[p] = priors[p] * math.exp(-best)
+    for group in range(p):
+        if odds[group] > 0.0:
+            priors[group], chances[group] = (
+                odds[group],
+                odds[group] * math.exp(scores[group] - best),
+            )
+    informed, blind = (1.0 - _BLIND) / chances.sum(), _BLIND / priors.sum()
     choice, below = p, 0.0
     for option in range(p + 1):
-        chances[option] = informed * chances[option] + blind * odds[option]
+        chances[option] = informed * chances[option] + blind * priors[option]
         if below <= uniform[1] < below + chances[option]:
             choice = option
         below += chances[option]
@@ -127,25 +123,9 @@ def _pattern_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.nd
         return fit
 
     proposal = base if choice == p else _fit(problem, _with(base.state, choice, latents))
-    ratio = odds[choice] / chances[choice] * chances[current] / odds[current]
+    ratio = priors[choice] / chances[choice] * chances[current] / priors[current]
     gain = proposal.log_likelihood - fit.log_likelihood
     return proposal if math.log(uniform[2]) < gain + math.log(ratio) else fit
-
-
-@kernel
-def _slot_odds(problem: Problem, active: np.ndarray) -> np.ndarray:
-    prior = problem.patterns
-    sharing = 0
-    for group in active:
-        sharing += prior.shares[group]
-    shared_odds = (prior.counts[0] + sharing) / (prior.counts[1] - sharing - 1.0)
-    odds = np.ones(len(prior.shares) + 1)
-    for group in range(len(prior.shares)):
-        own_odds = shared_odds if prior.shares[group] else prior.odds[group]
-        odds[group] = own_odds / (len(active) + 1)
-    for group in active:
-        odds[group] = 0.0
-    return odds
 
 
 @kernel
@@ -178,7 +158,7 @@ def _scale_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.ndar
         latents = own[int(4 * uniform[0] * len(active))]
     else:
         # In pairs that trade off against each other. The kernels' own come last.
-        first = 2 * int(uniform[1] * (4 if len(problem.design.dense) else 2))
+        first = 2 * int(uniform[1] * (4 if problem.design.num_varying else 2))
         latents = shared[first : first + 2]
     step = 0.15 + 0.85 * uniform[2]
     for j in range(len(latents)):

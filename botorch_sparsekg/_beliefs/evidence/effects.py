@@ -6,7 +6,7 @@ from torch import Tensor
 
 from botorch_sparsekg._bases import SplineBasis
 from botorch_sparsekg._beliefs.base import Draws
-from botorch_sparsekg._beliefs.evidence.gaussians import Gaussians, Points
+from botorch_sparsekg._beliefs.evidence.gaussians import Gaussians
 from botorch_sparsekg._beliefs.evidence.terms import gaussian_kernel
 
 
@@ -16,44 +16,36 @@ def component(g: Gaussians, features: tuple[int, ...], values: Tensor) -> tuple[
     The kernel terms have main effects and interactions too, which are found by averaging them over
     the other features. Without them a curve would lose whatever the joint term had taken over.
     """
-    basis = g.terms.basis
-    points = Points(g, basis.embed(features, values))
-    is_group = sorted(features) in map(sorted, basis.groups)
-    columns = basis.columns_of(features) if is_group or not g.terms.num_varying else []
-    own = points.values * torch.isin(g.columns, torch.as_tensor(columns, dtype=torch.long))
-    loaded = g.features(own)
-    cross, variance = loaded @ g.train.features.mT, loaded.square().sum(-1)
+    basis, X = g.terms.basis, g.terms.basis.embed(features, values)
+    columns = torch.zeros(0, dtype=torch.long)
+    if sorted(features) in map(sorted, basis.groups) or not isinstance(basis, SplineBasis):
+        columns = basis.columns_of(features)
+    at = g.points(X, only=columns)
+    cross, variance = at.features @ g.train.features.mT, at.features.square().sum(-1)
 
-    if isinstance(basis, SplineBasis) and (count := g.terms.num_varying):
-        quantiles = basis.reference.repeat(4, 1).numpy()
-        shuffled = np.random.default_rng(0).permuted(quantiles, axis=0)
-        Z = (points.coordinates, g.train.coordinates, basis.coordinates(torch.from_numpy(shuffled)))
+    if isinstance(basis, SplineBasis):
+        shuffled = np.random.default_rng(0).permuted(basis.reference.repeat(4, 1).numpy(), axis=0)
+        sets = at, g.train, g.points(torch.from_numpy(shuffled))
         masks = [basis.coordinate_features == feature for feature in features]
-        linear, dense, _ = g.background.T[..., None]
-        if len(features) == 1:
-            z = points.coordinates * masks[0]
-            cross += linear[..., None] * (z @ g.train.coordinates.T) / count
-            variance += linear * z.square().sum(-1) / count
-        term = _kernel_term(*(z * (g.dense_sharpness / count) ** 0.5 for z in Z), masks)
-        cross += dense[..., None] * term[0]
-        variance += dense * term[1]
-        for k, axes, scales in zip(g.with_joint, g.axes, g.inverse_lengths, strict=True):
-            term = _kernel_term(*(z[:, axes] * scales for z in Z), [mask[axes] for mask in masks])
+        term = _kernel_term([points.dense for points in sets], masks)
+        cross += g.dense[:, None, None] * term[0]
+        variance += g.dense[:, None] * term[1]
+        for k, axes in enumerate(g.axes):
+            term = _kernel_term([points.joint[k] for points in sets], [m[axes] for m in masks])
             cross[k] += g.joint[k] * term[0]
             variance[k] += g.joint[k] * term[1]
 
-    mean = (cross @ g.dual[..., None])[..., 0] + g.offsets @ own.T
+    mean = at.mean + (cross @ g.dual[..., None])[..., 0]
     return mean, (variance - g.whiten(cross).square().sum(-1)).clamp(min=0.0)
 
 
-def _kernel_term(
-    points: Tensor, train: Tensor, reference: Tensor, masks: list[Tensor]
-) -> tuple[Tensor, Tensor]:
+def _kernel_term(sets: list[Tensor], masks: list[Tensor]) -> tuple[Tensor, Tensor]:
     """Prior covariance with the data (`N x n`) and variance (`N`) of a Gaussian kernel's term.
 
     The kernel is a product over features, so it is centred in each masked feature in turn and
     averaged over the reference points in all others.
     """
+    points, train, reference = sets
     others = ~torch.stack(masks).any(0)
     cross = gaussian_kernel(reference[:, others], train[:, others]).mean(0)
     variance = gaussian_kernel(reference[:, others], reference[:, others]).mean()
@@ -85,9 +77,9 @@ def draws(g: Gaussians, states: list[int], features: Tensor, generator: torch.Ge
     def evaluate(draw: int, X: Tensor) -> Tensor:
         columns, weights, dual = functions[draw]
         values = g.terms.basis.unit_columns(X, columns) @ weights
-        for slot in (g.with_joint == states[draw]).nonzero()[:, 0]:
-            z = g.terms.coordinates(X)[:, g.axes[slot]] * g.inverse_lengths[slot]
-            values = values + g.joint[states[draw]] * gaussian_kernel(z, g.train.joint[slot]) @ dual
+        if (k := states[draw]) < len(g.axes):
+            z = g.terms.coordinates(X)[:, g.axes[k]] * g.inverse_lengths[k]
+            values = values + g.joint[k] * gaussian_kernel(z, g.train.joint[k]) @ dual
         return values
 
     return Draws(features, evaluate)

@@ -4,6 +4,7 @@ Shapes: `K` states, `n` distinct measured rows, `c` columns used by any state, `
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -27,7 +28,10 @@ def _padded(rows: Sequence[np.ndarray]) -> Tensor:
 
 
 class Gaussians:
-    """`K` Gaussian processes conditioned on the rows `X`. Variances are held in raw units."""
+    """`K` Gaussian processes conditioned on the rows `X`. Variances are held in raw units.
+
+    States with a joint term must come first, so that it is computed for a slice of them only.
+    """
 
     def __init__(
         self,
@@ -39,17 +43,12 @@ class Gaussians:
     ) -> None:
         self.terms, (self.centre, scale) = terms, units
         self.intercept = terms.intercept * scale**2
-        self.dense_sharpness = problem.hyperprior.dense_sharpness
+        self.dense_scale = (problem.hyperprior.dense_sharpness / max(terms.num_varying, 1)) ** 0.5
         decoded = [decode(problem.design, problem.hyperprior, state) for state in states]
         columns, deviations, axes, inverse_lengths, variances = map(
             _padded, zip(*decoded, strict=True)
         )
-        variances = variances * scale**2
-        self.joint, self.background, self.noise = (
-            variances[:, 0],
-            variances[:, 1:4],
-            variances[:, 4],
-        )
+        self.joint, self.dense, self.residual, self.noise = variances.T * scale**2
 
         columns, used = terms.order[columns], deviations > 0
         self.columns, self.slots = columns.unique(return_inverse=True)  # c, and K x r into them
@@ -64,9 +63,8 @@ class Gaussians:
         if terms.mean is not None:
             self.offsets.scatter_add_(1, self.slots, terms.mean[columns] * used * scale)
 
-        self.with_joint = self.joint.nonzero()[:, 0]
-        self.axes = terms.joint_order[axes[self.with_joint]]
-        self.inverse_lengths = inverse_lengths[self.with_joint]
+        joined = int(self.joint.count_nonzero())
+        self.axes, self.inverse_lengths = terms.joint_order[axes[:joined]], inverse_lengths[:joined]
 
         _, factors, whitened = zip(*(factorize(problem, state) for state in states), strict=True)
         self.factor = torch.from_numpy(np.stack(factors)).mul_(scale)  # K x n x n
@@ -74,14 +72,40 @@ class Gaussians:
         self.dual = torch.linalg.solve_triangular(  # K x n: the mean is the covariance times this
             self.factor.mT, self.whitened[..., None], upper=True
         )[..., 0]
-        self.train = Points(self, X)
+        self.train = self.points(X)
 
-    def features(self, values: Tensor) -> Tensor:
-        """`... x q x c` unit columns to `... x K x q x r` with independent standard coefficients."""
-        chosen = _gather(values, self.slots)
-        return (
-            chosen @ self.loadings if self.loadings.ndim == 3 else chosen * self.loadings[:, None]
+    def points(self, X: Tensor, only: Tensor | None = None) -> "Points":
+        """`N x d` points, with all of the basis's columns or `only` some."""
+        values, coordinates = (
+            self.terms.basis.unit_columns(X, self.columns),
+            self.terms.coordinates(X),
         )
+        if only is not None:
+            values = values * torch.isin(self.columns, only)
+        chosen = _gather(values, self.slots)
+        return Points(
+            row_keys(X),
+            chosen @ self.loadings if self.loadings.ndim == 3 else chosen * self.loadings[:, None],
+            coordinates * self.dense_scale,
+            _gather(coordinates, self.axes) * self.inverse_lengths[:, None],
+            self.offsets @ values.T,
+        )
+
+    def prior_variance(self, at: "Points") -> Tensor:
+        constant = self.intercept + self.joint + self.dense + self.residual
+        return torch.linalg.vecdot(at.features, at.features) + constant[:, None]
+
+    def prior_covariance(self, left: "Points", right: "Points") -> Tensor:
+        """`... x K x q x q'`."""
+        dense = gaussian_kernel(left.dense, right.dense)[..., None, :, :]
+        intercept = dense.new_tensor(self.intercept)
+        covariance = torch.addcmul(intercept, dense, self.dense[:, None, None])
+        same = (left.keys[..., None] == right.keys[..., None, :]).nonzero(as_tuple=True)
+        covariance.movedim(-3, -1)[same] += self.residual
+        if joined := len(self.axes):
+            joint = gaussian_kernel(left.joint, right.joint, self.joint[:joined])
+            covariance[..., :joined, :, :].add_(joint)
+        return add_product(covariance, left.features, right.features)
 
     def whiten(self, cross: Tensor) -> Tensor:
         """Apply each inverse Cholesky factor to `... x K x q x n` covariances with the data."""
@@ -102,44 +126,29 @@ class Gaussians:
 
 
 def _gather(values: Tensor, slots: Tensor) -> Tensor:
-    """`... x q x c` to `... x K x q x r`, by `K x r` indices."""
-    return values.mT.contiguous().index_select(-2, slots.flatten()).unflatten(-2, slots.shape).mT
+    """`N x c` to `K x N x r`, by `K x r` indices."""
+    return values.T.contiguous().index_select(0, slots.flatten()).unflatten(0, slots.shape).mT
 
 
+@dataclass(frozen=True)
 class Points:
-    """What the prior covariance needs to know of `... x q x d` points."""
+    """What the prior covariance needs to know of `... x q` points."""
 
-    def __init__(self, gaussians: Gaussians, X: Tensor) -> None:
-        self.gaussians, terms = gaussians, gaussians.terms
-        self.keys = row_keys(X.flatten(0, -2)).view(X.shape[:-1])
-        self.values = terms.basis.unit_columns(X, gaussians.columns)
-        self.features = gaussians.features(self.values)
-        self.coordinates = terms.coordinates(X)
-        self.half_norms = 0.5 * torch.linalg.vecdot(self.coordinates, self.coordinates)
-        self.joint = _gather(self.coordinates, gaussians.axes) * gaussians.inverse_lengths[:, None]
+    keys: Tensor  # ... x q
+    features: Tensor  # ... x K x q x r
+    dense: Tensor  # ... x q x e: scaled coordinates
+    joint: Tensor  # ... x (states with a joint term) x q x (their coordinates)
+    mean: Tensor  # ... x K x q: the prior's, less the outcomes' centre
 
-    def prior_variance(self) -> Tensor:
-        g = self.gaussians
-        linear, dense, residual = g.background.T[..., None]
-        slopes = linear * self.half_norms[..., None, :] * (2 / max(g.terms.num_varying, 1))
-        constant = g.intercept + g.joint[:, None] + dense + residual
-        return self.features.square().sum(-1) + slopes + constant
-
-    def prior_covariance(self, other: "Points") -> Tensor:
-        """`... x K x q x q'`."""
-        g, count = self.gaussians, max(self.gaussians.terms.num_varying, 1)
-        products = self.coordinates @ other.coordinates.mT
-        exponent = products - self.half_norms[..., None] - other.half_norms[..., None, :]
-        same = self.keys[..., None] == other.keys[..., None, :]
-        shared = [products / count, (exponent * (g.dense_sharpness / count)).exp(), same.double()]
-        stacked = torch.stack([*shared, torch.ones_like(products)], -3)
-        scales = torch.nn.functional.pad(g.background, (0, 1), value=g.intercept)
-        covariance = (scales @ stacked.flatten(-2)).unflatten(-1, products.shape[-2:])
-        add_product(covariance, self.features, other.features)
-        if len(g.with_joint):
-            joint = gaussian_kernel(self.joint, other.joint, variance=g.joint[g.with_joint])
-            covariance.index_add_(-3, g.with_joint, joint)
-        return covariance
+    def batched(self, shape: torch.Size) -> "Points":
+        """`N` points laid out as `... x q`."""
+        return Points(
+            self.keys.view(shape),
+            self.features.unflatten(1, shape).movedim(0, -3),
+            self.dense.unflatten(0, shape),
+            self.joint.unflatten(1, shape).movedim(0, -3),
+            self.mean.unflatten(1, shape).movedim(0, -2),
+        )
 
 
 def add_product(total: Tensor, left: Tensor, right: Tensor, sign: float = 1.0) -> Tensor:
@@ -151,12 +160,11 @@ def add_product(total: Tensor, left: Tensor, right: Tensor, sign: float = 1.0) -
 
 class Conditioned(Projection):
     def __init__(self, gaussians: Gaussians, X: Tensor) -> None:
-        self._gaussians, self._points = gaussians, Points(gaussians, X)
-        # Against the data, batch axes are just more points.
-        flat = self._points if X.ndim == 2 else Points(gaussians, X.flatten(0, -2))
-        cross = flat.prior_covariance(gaussians.train)
-        mean = (cross @ gaussians.dual[..., None])[..., 0] + gaussians.offsets @ flat.values.T
-        self.mean = gaussians.centre + mean.unflatten(1, X.shape[:-1]).movedim(0, -2)
+        flat = gaussians.points(X.flatten(0, -2))
+        self._gaussians, self._points = gaussians, flat.batched(X.shape[:-1])
+        cross = gaussians.prior_covariance(flat, gaussians.train)
+        mean = gaussians.centre + flat.mean + (cross @ gaussians.dual[..., None])[..., 0]
+        self.mean = mean.unflatten(1, X.shape[:-1]).movedim(0, -2)
         self._cross = cross.unflatten(1, X.shape[:-1]).movedim(0, -3)
 
     @cached_property
@@ -166,8 +174,8 @@ class Conditioned(Projection):
     @cached_property
     def variance(self) -> Tensor:  # type: ignore[override]
         explained = torch.linalg.vecdot(self._explained, self._explained)
-        return (self._points.prior_variance() - explained).clamp(min=0.0)
+        return (self._gaussians.prior_variance(self._points) - explained).clamp(min=0.0)
 
     def covariance(self, other: Self) -> Tensor:
-        prior = self._points.prior_covariance(other._points)
+        prior = self._gaussians.prior_covariance(self._points, other._points)
         return add_product(prior, self._explained, other._explained, -1.0)

@@ -9,7 +9,6 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     BANDWIDTH,
     DENSE,
     JOINT,
-    LINEAR,
     NOISE,
     OWN_SHARPNESS,
     RESIDUAL,
@@ -38,7 +37,7 @@ def decode(
     design: Design, prior: Hyperprior, state: State
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """A state's prior: its columns and their deviations, its coordinates and their inverse
-    lengthscales, and the variances of the joint, linear, dense, residual and noise terms.
+    lengthscales, and the variances of the joint, dense, residual and noise terms.
     """
     active, own, shared = state
     width = breadth = 0
@@ -72,17 +71,16 @@ def decode(
                 axes[axis], inverse_lengths[axis] = j, math.sqrt(sharpness)
                 axis += 1
 
-    variances = np.zeros(5)
+    variances = np.zeros(4)
     if breadth > 0:
         # Only the part of the joint term that differs between alternatives counts as its share.
         variances[0] = share * total / (1.0 - overlap)
-    if len(design.dense) > 0:
-        # Capped, or with few features these terms would do the patterns' work and hide it.
+    if design.num_varying > 0:
+        # Capped, or with few features this term would do the patterns' work and hide it.
         cap = prior.small_effect * design.num_varying
-        variances[1] = 1.0 / (1.0 / shared_scale(prior.linear, shared[LINEAR]) + 1.0 / cap)
-        variances[2] = 1.0 / (1.0 / shared_scale(prior.dense, shared[DENSE]) + 1.0 / cap)
-    variances[3] = shared_scale(prior.residual, shared[RESIDUAL])
-    variances[4] = shared_scale(prior.noise, shared[NOISE])
+        variances[1] = 1.0 / (1.0 / shared_scale(prior.dense, shared[DENSE]) + 1.0 / cap)
+    variances[2] = shared_scale(prior.residual, shared[RESIDUAL])
+    variances[3] = shared_scale(prior.noise, shared[NOISE])
     return columns, deviations, axes, inverse_lengths, variances
 
 
@@ -113,7 +111,7 @@ def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.nda
             covariance, _scaled_rows(design.coordinates, axes, inverse_lengths), variances[0]
         )
 
-    intercept, linear, dense, noise = design.intercept, variances[1], variances[2], variances[4]
+    intercept, dense, residual, noise = design.intercept, variances[1], variances[2], variances[3]
     log_likelihood, log_noise = 0.0, math.log(noise)
     whitened = np.empty(n)
     for i in range(n):
@@ -121,13 +119,13 @@ def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.nda
         for j in range(i + 1):
             row[j] += intercept
         if len(design.dense) > 0:
-            first, second = design.dense[0, i], design.dense[1, i]
+            similarity = design.dense[i]
             for j in range(i + 1):
-                row[j] += linear * first[j] + dense * second[j]
+                row[j] += dense * similarity[j]
 
         known, count = outcomes.precision[i], outcomes.count[i]
         precision = known + count / noise
-        row[i] += variances[3] + 1.0 / precision + _JITTER * row[i]
+        row[i] += residual + 1.0 / precision + _JITTER * row[i]
         gap = outcomes.unknown_mean[i] - outcomes.known_mean[i]
         whitened[i] = outcomes.known_mean[i] + gap * count / noise / precision
         # What repeats of one alternative say about the noise, apart from their mean.

@@ -22,11 +22,11 @@ class Design(NamedTuple):
     degrees: np.ndarray  # m
     coordinates: np.ndarray  # e x n, for the joint term; empty without it
     coordinate_starts: np.ndarray  # p + 1
-    dense: np.ndarray  # 2 x n x n: the kernels on all features; empty without them
+    dense: np.ndarray  # n x n: the kernel on all features; empty without it
     offsets: np.ndarray  # p x n: each group's prior mean; empty without one
     root: np.ndarray  # m x m: of the user's covariance; m x 1 if diagonal; empty without one
     intercept: float  # its prior variance
-    num_varying: int  # features in the dense kernels
+    num_varying: int  # features in the dense kernel
 
 
 class Sketch(NamedTuple):
@@ -83,11 +83,10 @@ def _design(terms: Terms, X: Tensor, hyperprior: Hyperprior) -> Design:
         root = terms.root[order]
 
     Z = terms.coordinates(X)
-    dense = X.new_empty(0, n, n)
-    if Z.shape[1]:
-        spread = Z / terms.num_varying**0.5
-        sharp = spread * hyperprior.dense_sharpness**0.5
-        dense = torch.stack([spread @ spread.T, gaussian_kernel(sharp, sharp)])
+    dense = X.new_empty(0, n)
+    if terms.num_varying:
+        scaled = Z * (hyperprior.dense_sharpness / terms.num_varying) ** 0.5
+        dense = gaussian_kernel(scaled, scaled)
     joint = terms.joint_order
     return Design(
         columns.numpy(),

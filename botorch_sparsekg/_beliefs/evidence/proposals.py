@@ -9,17 +9,48 @@ import math
 
 import numpy as np
 
-from botorch_sparsekg._beliefs.evidence.problem import CHUNK, Sketch
-from botorch_sparsekg._compile import vector_kernel
+from botorch_sparsekg._beliefs.evidence.problem import CHUNK, Problem, Sketch
+from botorch_sparsekg._beliefs.evidence.scales import BANDWIDTH, VARIANCE, group_scale
+from botorch_sparsekg._compile import kernel, vector_kernel
 
 _CLOSE = 32  # chunks that are scored properly
 
 
-@vector_kernel
+@kernel
+def prior_odds(problem: Problem, active: np.ndarray) -> np.ndarray:
+    """For each of the `p` groups, the prior odds of adding it; zero for the active ones."""
+    prior = problem.patterns
+    sharing = 0
+    for group in active:
+        sharing += prior.shares[group]
+    shared_odds = (prior.counts[0] + sharing) / (prior.counts[1] - sharing - 1.0)
+    odds = np.empty(len(prior.odds))
+    for group in range(len(odds)):
+        odds[group] = shared_odds if prior.shares[group] else prior.odds[group]
+    for group in active:
+        odds[group] = 0.0
+    return odds
+
+
+@kernel
 def addition_scores(
+    problem: Problem, shared: np.ndarray, own: np.ndarray, factor: np.ndarray, whitened: np.ndarray
+) -> np.ndarray:
+    """For each of the `p` groups, the gain in log likelihood from adding it with these latents."""
+    variance = group_scale(problem.hyperprior.variance, shared[VARIANCE], own[VARIANCE])
+    bandwidth = group_scale(problem.hyperprior.bandwidth, shared[BANDWIDTH], own[BANDWIDTH])
+    gains = _chunk_scores(problem.sketch, factor, whitened, variance, bandwidth)
+    scores = np.zeros(len(problem.patterns.odds))
+    for chunk in range(len(gains)):
+        if math.isfinite(gains[chunk]):
+            scores[problem.sketch.groups[chunk]] += gains[chunk]
+    return scores
+
+
+@vector_kernel
+def _chunk_scores(
     sketch: Sketch, factor: np.ndarray, whitened: np.ndarray, variance: float, bandwidth: float
 ) -> np.ndarray:
-    """The gain in log likelihood from adding each chunk of columns with these scales."""
     n, chunks = len(whitened), len(sketch.groups)
     dual, precision = whitened.copy(), 0.0
     for i in range(n - 1, -1, -1):

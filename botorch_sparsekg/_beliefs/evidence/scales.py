@@ -13,28 +13,25 @@ import numpy as np
 from botorch_sparsekg._compile import kernel
 
 # Positions in the shared latents. The first two are also the positions in a group's own.
-VARIANCE, BANDWIDTH, RESIDUAL, NOISE, SHARPNESS, JOINT, LINEAR, DENSE = range(8)
+VARIANCE, BANDWIDTH, RESIDUAL, NOISE, SHARPNESS, JOINT, DENSE = range(7)
 OWN_SHARPNESS = 2
-OWN, SHARED = 3, 8
+OWN, SHARED = 3, 7
 
 
 class Hyperprior(NamedTuple):
     """Log-normal priors, each as a median and the standard deviations of its logarithm."""
 
-    variance: tuple[float, float, float] = (0.25, 0.7, 0.7)  # of a group: median, shared, own
-    bandwidth: tuple[float, float, float] = (1.2, 0.7, 0.6)  # how many turning points it may have
-    sharpness: tuple[float, float, float] = (
-        0.4,
-        0.7,
-        0.8,
-    )  # its 1 / lengthscale² in the joint term
-    linear: tuple[float, float] = (0.01, 2.5)  # variance of small slopes in all features
-    dense: tuple[float, float] = (0.01, 2.5)  # variance of a smooth function of all features
+    # Of a group, with a shared and an own deviation: its variance, about how many turning points
+    # its curve may have, and its 1 / lengthscale² in the joint term.
+    variance: tuple[float, float, float] = (0.25, 0.8, 0.5)
+    bandwidth: tuple[float, float, float] = (1.2, 0.7, 0.6)
+    sharpness: tuple[float, float, float] = (0.6, 0.7, 0.8)
+    dense: tuple[float, float] = (0.025, 2.5)  # variance of a smooth function of all features
     residual: tuple[float, float] = (0.005, 2.5)  # variance of each alternative's own offset
     noise: tuple[float, float] = (0.04, 2.0)  # variance of measurements that come without one
-    joint_threshold: float = 0.0  # the joint term is on when its latent is above this
-    small_effect: float = 0.01  # the most variance that one feature brings to either of those
-    dense_sharpness: float = 1.5
+    joint_threshold: float = -0.2  # the joint term is on when its latent is above this
+    small_effect: float = 0.01  # the most variance that one feature brings to the dense term
+    dense_sharpness: float = 1.0  # its 1 / lengthscale², on the mean squared distance of features
     expected_groups: float = 4.0
     concentration: float = 1.0  # first count of the Beta prior on the share of groups that are in
 

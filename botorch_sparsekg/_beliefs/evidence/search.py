@@ -1,115 +1,121 @@
-"""The plan of a pattern search: where it starts, how long it runs, and on which rows."""
-
-from dataclasses import dataclass
-from typing import Self
+"""The plan of a pattern search: where its chains start, how long they run, and on which rows."""
 
 import numpy as np
 import torch
-from torch import Tensor
+from scipy.special import betaln
 
-from botorch_sparsekg._bases import Basis, SplineBasis
-from botorch_sparsekg._beliefs.base import Observations
+from botorch_sparsekg._bases import SplineBasis
+from botorch_sparsekg._beliefs.evidence.beam import beam_search
 from botorch_sparsekg._beliefs.evidence.chain import Trace, run_chain
 from botorch_sparsekg._beliefs.evidence.pairs import promising_pairs
-from botorch_sparsekg._beliefs.evidence.problem import Problem, build_problem
-from botorch_sparsekg._beliefs.evidence.replicates import outcome_units, replicates
+from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.scales import OWN, SHARED, Hyperprior, State
-from botorch_sparsekg._beliefs.evidence.terms import Terms
+from botorch_sparsekg._beliefs.evidence.setting import Setting
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
 from botorch_sparsekg._beliefs.prior import Prior
+from botorch_sparsekg._compile import in_parallel
 
 _PILOT_ROWS = 200  # larger data is first searched on this many rows, then on three times more...
 _PAIR_ROUNDS = 3
+_STRANDED = 3.0  # log odds by which a chain's best state must trail the other chain's average
 
-
-@dataclass(frozen=True)
-class Setting:
-    """A basis, a prior and data, ready for the chain."""
-
-    basis: Basis
-    prior: Prior
-    terms: Terms
-    problem: Problem
-    X: Tensor  # the distinct rows
-    units: tuple[float, float]
-
-    @classmethod
-    def build(
-        cls,
-        basis: Basis,
-        prior: Prior,
-        hyperprior: Hyperprior,
-        data: Observations,
-        units: tuple[float, float],
-    ) -> Self:
-        X, outcomes = replicates(data, *units)
-        terms = Terms.build(basis, prior, X, units[1])
-        return cls(basis, prior, terms, build_problem(terms, X, outcomes, hyperprior), X, units)
-
-    def on(self, data: Observations) -> Self:
-        return self.build(self.basis, self.prior, self.problem.hyperprior, data, self.units)
+# Shared latents, beam width, rows needed for each group, and most groups, for three kinds of truth.
+_STRAIGHT = ((0.0, -2.5, 2.0, -1.0, 0.0, -1.0, -1.0), 6, 3, 14)
+_CURVED = ((0.3, 0.6, 2.0, -1.0, 0.0, -1.0, -1.0), 10, 4, 7)
+_JOINT = ((1.0, 0.0, 2.0, -1.0, -0.5, 0.5, -1.0), 6, 4, 5)
 
 
 def search(
     path: LassoPath, prior: Prior, hyperprior: Hyperprior, seed: int, sweeps: int | None
-) -> tuple[Setting, Trace]:
-    """Draws from the posterior over patterns and scales, after burn-in."""
-    data = path.data
+) -> tuple[Setting, list[Trace]]:
+    """Equally long runs of draws from the posterior over patterns and scales."""
+    data, basis = path.data, path.basis
     rng = np.random.default_rng([seed, len(data)])
-    setting = Setting.build(path.basis, prior, hyperprior, data, outcome_units(data))
-    state = _start(path, setting)
+    setting = Setting.build(basis, prior, hyperprior, data)
 
     # A step costs n³, so the long walk to the right region is made on fewer rows.
-    rows, shuffled = _PILOT_ROWS, torch.from_numpy(rng.permutation(len(setting.X)))
-    while 1.5 * rows < len(setting.X):
-        chosen = shuffled[:rows]
-        outcomes = setting.problem.outcomes
-        subset = type(outcomes)(*(values[chosen.numpy()] for values in outcomes))
-        pilot = build_problem(setting.terms, setting.X[chosen], subset, hyperprior)
-        state = run_chain(pilot, state, _sweeps(pilot), rng).state(-1)
+    rows, shuffled, stages = _PILOT_ROWS, torch.from_numpy(rng.permutation(len(setting.X))), []
+    while 1.5 * rows < len(shuffled):
+        stages.append(setting.subset(shuffled[:rows]))
         rows *= 3
+    problem, *stages = *stages, setting.problem
+    length = sweeps or _sweeps(problem)
+    first, second = rng.spawn(2)
+    traces = _unstranded(
+        problem,
+        in_parallel(
+            lambda: run_chain(
+                problem, _lasso_start(path, problem), int(0.7 * length), length, first
+            ),
+            lambda: run_chain(problem, _beam_start(problem), length // 5, length, second),
+        ),
+    )
+    for problem in stages:
+        traces = [_continued(problem, traces, sweeps, rng)]
 
-    sweeps = sweeps or _sweeps(setting.problem)
-    if isinstance(path.basis, SplineBasis) and path.basis.finds_interactions and len(data) > 3:
+    if isinstance(basis, SplineBasis) and basis.finds_interactions and len(data) > 3:
         pairs: dict[tuple[int, int], float] = {}
         for _ in range(_PAIR_ROUNDS):
-            state = run_chain(setting.problem, state, max(sweeps // 3, 1), rng).state(-1)
-            # New pairs go at the end, so the state's group numbers stay valid.
-            for pair, chance in promising_pairs(
-                setting.problem, state, path.basis.num_features
-            ).items():
-                pairs[pair] = max(chance, pairs.get(pair, 0.0))
-            basis = path.basis.with_interactions(pairs)
-            extended = _with_pairs(prior, basis, list(pairs.values()))
-            setting = Setting.build(basis, extended, hyperprior, data, setting.units)
-    trace = run_chain(setting.problem, state, sweeps, rng)
-    return setting, Trace(*(values[sweeps // 4 :] for values in trace))
+            # New pairs go at the end, so the group numbers of the last state stay valid.
+            found = promising_pairs(setting.problem, traces[0].state(-1), basis.num_features)
+            pairs |= {pair: max(chance, pairs.get(pair, 0.0)) for pair, chance in found.items()}
+            setting = Setting.with_pairs(basis, prior, hyperprior, data, pairs)
+            traces = [_continued(setting.problem, traces, sweeps, rng)]
+    return setting, traces
 
 
-def _start(path: LassoPath, setting: Setting) -> State:
+def _continued(
+    problem: Problem, traces: list[Trace], sweeps: int | None, rng: np.random.Generator
+) -> Trace:
+    length = sweeps or _sweeps(problem)
+    return run_chain(problem, traces[0].state(-1), length, length, rng)
+
+
+def _sweeps(problem: Problem) -> int:
+    """Draws to keep from a chain: more for more groups, up to a budget of arithmetic."""
+    n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
+    wanted = 60 * max(p / 100, 0.3) ** 0.35
+    return int(max(min(wanted, 1e10 / (n**3 + 1)), 8))
+
+
+def _lasso_start(path: LassoPath, problem: Problem) -> State:
     """The Lasso's largest groups, after any that the prior favours."""
-    sizes = path.group_sizes().numpy()
+    sizes, odds = path.group_sizes().numpy(), problem.patterns.odds
     # Rounded, so that the start does not depend on the route by which the Lasso got here.
     sizes = (sizes / (sizes.max() or 1.0)).round(2)
-    odds = setting.problem.patterns.odds
     sizes = np.where(odds > 1, 2.0, sizes * (odds > 0))
-    ranked = np.argsort(-sizes, kind="stable")[: max(len(setting.X) // 4, (odds > 1).sum())]
+    most = max(problem.design.columns.shape[1] // 4, (odds > 1).sum())
+    ranked = np.argsort(-sizes, kind="stable")[:most]
     active = ranked[sizes[ranked] > 0]
     return State(active, np.zeros((len(active), OWN)), np.zeros(SHARED))
 
 
-def _sweeps(problem: Problem) -> int:
-    """More for more groups, up to a budget of arithmetic."""
-    n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
-    wanted = 200 * max(p / 100, 0.05) ** 0.35
-    cost = n**3 + 200 * n**2 + 1
-    return int(max(min(wanted, 1e10 / cost), 20))
+def _beam_start(problem: Problem) -> State:
+    design, kinds = problem.design, [_STRAIGHT]
+    if design.degrees.any() and not len(design.root):
+        kinds.append(_CURVED)
+    if len(design.coordinates):
+        kinds.append(_JOINT)
+    n, p = design.columns.shape[1], len(problem.patterns.shares)
+    # With more rows a true group stands out alone, and a narrow beam is enough.
+    effort = max(p / 100, 0.1) ** 0.6 * min(40 / max(n, 1), 1.0) ** 1.5
+    results = [
+        beam_search(problem, np.array(shared), int(width * effort) + 1, min(n // rows, most))
+        for shared, width, rows, most in kinds
+    ]
+    return max(results, key=lambda result: round(result[1], 4))[0]
 
 
-def _with_pairs(prior: Prior, basis: Basis, chances: list[float]) -> Prior:
-    inside = torch.tensor(chances, dtype=torch.float64)
-    counts = torch.cat([prior.beta_counts, torch.stack([inside, 1 - inside], 1)])
-    mean = prior.mean
-    if mean is not None:
-        mean = torch.nn.functional.pad(mean, (0, len(basis.column_groups) - len(mean)))
-    return Prior(mean, None, counts)
+def _unstranded(problem: Problem, traces: list[Trace]) -> list[Trace]:
+    """The chains, best first, without one that is stuck in a far worse region than the other."""
+    ranked = sorted(((_log_posteriors(problem, t), t) for t in traces), key=lambda r: -r[0].mean())
+    return [trace for values, trace in ranked if values.max() > ranked[0][0].mean() - _STRANDED]
+
+
+def _log_posteriors(problem: Problem, trace: Trace) -> np.ndarray:
+    """Log likelihood plus the pattern's log prior, less about a half for each tuned group."""
+    prior, used = problem.patterns, trace.active >= 0
+    sharing = (prior.shares[trace.active] & used).sum(1)
+    independent = np.log(np.where(used, prior.odds[trace.active], 1.0)).sum(1)
+    shared = betaln(prior.counts[0] + sharing, prior.counts[1] - sharing)
+    return trace.log_likelihoods + independent + shared - 0.5 * trace.sizes

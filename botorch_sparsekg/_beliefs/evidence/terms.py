@@ -1,7 +1,7 @@
 """Which terms the model has, and the user's prior on them in standardised units.
 
 f(x) = intercept + sum of the active groups' splines + joint(active features)
-       + linear(all features) + dense(all features) + residual(this alternative)
+       + dense(all features) + residual(this alternative)
 """
 
 from dataclasses import dataclass

@@ -1,0 +1,74 @@
+"""A beam search for a pattern that fits far better than its neighbours.
+
+With few rows and many groups, a few groups can explain everything together although none stands
+out alone. The chain seldom comes upon such a pattern, but stays once it is there.
+"""
+
+import math
+
+import numpy as np
+
+from botorch_sparsekg._beliefs.evidence.likelihood import factorize
+from botorch_sparsekg._beliefs.evidence.problem import Problem
+from botorch_sparsekg._beliefs.evidence.proposals import addition_scores, prior_odds
+from botorch_sparsekg._beliefs.evidence.scales import OWN, RESIDUAL, State
+from botorch_sparsekg._compile import kernel
+
+_STEP = 0.45  # of the residual's latent: about a third of its variance
+_HOPELESS = 10.0  # log odds below the best at which larger patterns are given up
+
+
+@kernel
+def beam_search(
+    problem: Problem, shared: np.ndarray, width: int, depth: int
+) -> tuple[State, float]:
+    """The best state of up to `depth` groups and its log posterior. Only the residual is tuned."""
+    patterns = np.zeros((1, 0), np.int64)
+    residuals, log_priors = np.full(1, shared[RESIDUAL]), np.zeros(1)
+    best, best_value = State(patterns[0], np.zeros((0, OWN)), shared), -math.inf
+    for size in range(depth + 1):
+        values, keys = np.full(width, -math.inf), np.zeros(width)
+        children = np.empty((width, size + 1), np.int64)
+        child_residuals, child_priors = np.empty(width), np.empty(width)
+        worst, leader = 0, -math.inf
+        for node in range(len(patterns)):
+            # A new group leaves less unexplained: shrink the residual for as long as that pays.
+            state = State(patterns[node], np.zeros((size, OWN)), shared.copy())
+            state.shared[RESIDUAL] = residuals[node]
+            value, factor, whitened = factorize(problem, state)
+            while True:
+                state.shared[RESIDUAL] -= _STEP
+                trial = factorize(problem, state)
+                if not trial[0] > value + 0.1:
+                    state.shared[RESIDUAL] += _STEP
+                    break
+                value, factor, whitened = trial
+            value += log_priors[node]
+            leader = max(leader, value)
+            if value > best_value:
+                best, best_value = state, value
+
+            odds = prior_odds(problem, state.active)
+            scores = addition_scores(problem, state.shared, np.zeros(OWN), factor, whitened)
+            key = 0.0  # the same for a set of groups in any order, up to rounding
+            for group in state.active:
+                key += math.sin(group * group + 1.0)
+            for group in range(len(odds)):
+                promise = value + scores[group] + math.log(odds[group])
+                if promise > values[worst]:
+                    child_key, slot = key + math.sin(group * group + 1.0), worst
+                    for other in range(width):
+                        if abs(keys[other] - child_key) < 1e-12:
+                            slot = other
+                    if promise > values[slot]:
+                        values[slot], keys[slot] = promise, child_key
+                        child_residuals[slot] = state.shared[RESIDUAL]
+                        child_priors[slot] = log_priors[node] + math.log(odds[group])
+                        for j in range(size + 1):
+                            children[slot, j] = state.active[j] if j < size else group
+                        worst = values.argmin()
+        count = width if values[worst] > -math.inf else worst
+        if count == 0 or leader < best_value - _HOPELESS:
+            break
+        patterns, residuals, log_priors = children[:count], child_residuals, child_priors
+    return best, best_value

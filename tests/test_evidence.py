@@ -1,0 +1,175 @@
+"""The evidence update against dense algebra that shares no code with it but the basis."""
+
+import itertools
+
+import numpy as np
+import pytest
+import torch
+from scipy.spatial.distance import cdist
+from scipy.special import betaln, logsumexp
+from scipy.stats import multivariate_normal, norm, qmc
+
+from botorch_sparsekg import LinearBasis, SparseAdditiveModel, SplineBasis
+from botorch_sparsekg._beliefs.base import Observations
+from botorch_sparsekg._beliefs.evidence import scales
+from botorch_sparsekg._beliefs.evidence.belief import EvidenceBelief, Options
+from botorch_sparsekg._beliefs.evidence.likelihood import factorize
+from botorch_sparsekg._beliefs.evidence.proposals import addition_scores
+from botorch_sparsekg._beliefs.lasso_path import LassoPath
+from botorch_sparsekg._beliefs.prior import Prior
+
+H = scales.Hyperprior()
+
+
+def lognormal(prior, *latents):
+    return prior[0] * np.exp(np.dot(prior[1:], latents))
+
+
+def prior_covariance(basis, X, active, own, shared):
+    """The model of docs/method.md for standardised outcomes, one term at a time."""
+    columns = (basis(X) / basis.amplitudes).numpy()
+    Z, d = basis.coordinates(X).numpy(), X.shape[1]
+    share = 1 - np.exp(-1.5 * max(shared[scales.JOINT] - H.joint_threshold, 0))
+    share *= len(active) > 1
+    K = 25.0 + lognormal(H.residual, shared[scales.RESIDUAL]) * (cdist(X, X) == 0)
+    dense = 1 / (1 / lognormal(H.dense, shared[scales.DENSE]) + 1 / (H.small_effect * d))
+    K = K + dense * np.exp(-H.dense_sharpness * cdist(Z, Z) ** 2 / (2 * d))
+    total, overlap, joint = 0.0, 1.0, 1.0
+    for group, latents in zip(active, own, strict=True):
+        variance = lognormal(H.variance, shared[scales.VARIANCE], latents[0])
+        bandwidth = lognormal(H.bandwidth, shared[scales.BANDWIDTH], latents[1])
+        sharpness = lognormal(H.sharpness, shared[scales.SHARPNESS], latents[2])
+        inside = (basis.column_groups == group).numpy()
+        weights = 1 / (1 + (basis.degrees.numpy()[inside] / bandwidth) ** 4)
+        block = columns[:, inside]
+        K = K + (1 - share) * variance * block * weights / weights.sum() @ block.T
+        z = Z[:, basis.coordinate_features == group]
+        joint = joint * np.exp(-sharpness * cdist(z, z) ** 2 / 2)
+        total, overlap = total + variance, overlap / np.sqrt(1 + 2 * sharpness)
+    return K + share * total / (1 - overlap) * joint if share else K
+
+
+def mixed_data():
+    """Repeats with known, unknown and mixed noise, an interaction and a category."""
+    rng = np.random.default_rng(0)
+    pool = rng.random((40, 5))
+    pool[:, 4] = rng.integers(0, 3, 40)
+    pool = torch.from_numpy(pool)
+    X = pool[[*range(20), 0, 0, 1, 1, 2, 3]]
+    y = 50 + 30 * X[:, 0] * X[:, 1] + 4 * (X[:, 4] == 1) + torch.from_numpy(rng.normal(size=26))
+    variance = torch.from_numpy(rng.uniform(0.5, 2, 26))
+    variance[::2] = torch.nan
+    basis = SplineBasis.from_pool(pool, categorical_features=[4])
+    return pool, SparseAdditiveModel(X, y[:, None], variance[:, None], basis=basis)
+
+
+def dense_noise(model, state):
+    noise = model.train_Yvar[:, 0].numpy() / float(model.train_Y.var())
+    return np.diag(np.where(np.isnan(noise), lognormal(H.noise, state.shared[scales.NOISE]), noise))
+
+
+def test_each_patterns_gaussian_and_their_mixture_equal_dense_conditioning():
+    pool, model = mixed_data()
+    X, y = model.train_X, model.train_Y[:, 0].numpy()
+    n, means, covariances = len(X), [], []
+    for state in model.belief._states:
+        K = prior_covariance(model.basis, torch.cat([X, pool]), *state)
+        gain = np.linalg.solve(K[:n, :n] + dense_noise(model, state), K[:n, n:]).T
+        means.append(y.mean() + gain @ (y - y.mean()))
+        covariances.append(y.var(ddof=1) * (K[n:, n:] - gain @ K[:n, n:]))
+    assert model.belief._gaussians.joint.any()
+    at = model.belief.project(pool)
+    np.testing.assert_allclose(at.mean, means, atol=1e-5)
+    np.testing.assert_allclose(at.covariance(at), covariances, atol=1e-5)
+    np.testing.assert_allclose(at.variance, np.diagonal(covariances, 0, 1, 2), atol=1e-5)
+
+    posterior = model.posterior(pool).distribution
+    mixture = np.mean(covariances, 0) + np.cov(np.transpose(means), ddof=0)
+    np.testing.assert_allclose(posterior.mean, np.mean(means, 0), atol=1e-5)
+    np.testing.assert_allclose(posterior.covariance_matrix, mixture, atol=1e-5)
+
+
+def test_likelihood_of_merged_repeats_equals_that_of_all_rows_up_to_a_constant():
+    _, model = mixed_data()
+    y = ((model.train_Y - model.train_Y.mean()) / model.train_Y.std())[:, 0].numpy()
+    gaps = []
+    for state in model.belief._states:
+        K = prior_covariance(model.basis, model.train_X, *state) + dense_noise(model, state)
+        ours = factorize(model.belief._setting.problem, state)[0]
+        gaps.append(ours - multivariate_normal(cov=K).logpdf(y))
+    assert np.ptp(gaps) < 1e-5
+
+
+def test_pattern_weights_equal_full_enumeration():
+    rng = np.random.default_rng(1)
+    X = torch.from_numpy(rng.random((10, 3)))
+    y = 2 * X[:, 0] + 1.5 * X[:, 1] ** 2 + torch.from_numpy(0.4 * rng.normal(size=10))
+    basis = SplineBasis(torch.tensor([[0.0] * 3, [1.0] * 3]))
+    standard = ((y - y.mean()) / y.std()).numpy()
+
+    # Groups 0 and 1 share a Beta rate; group 2 has counts of its own. Scales are integrated by QMC.
+    latents = norm.ppf(qmc.Sobol(16, seed=0).random(1024))
+    patterns, log_weights = list(itertools.product([False, True], repeat=3)), []
+    for pattern in patterns:
+        active, likelihoods = np.flatnonzero(pattern), []
+        for u in latents:
+            K = prior_covariance(basis, X, active, u[7:].reshape(3, 3)[active], u[:7])
+            K = K + lognormal(H.noise, u[scales.NOISE]) * np.eye(10)
+            likelihoods.append(
+                -(np.linalg.slogdet(K)[1] + standard @ np.linalg.solve(K, standard)) / 2
+            )
+        inside, a = sum(pattern[:2]), H.concentration
+        log_prior = betaln(a + inside, a + 2 - inside) + np.log(0.3 if pattern[2] else 0.7)
+        log_weights.append(log_prior + logsumexp(likelihoods))
+    expected = np.exp(log_weights - logsumexp(log_weights))
+    assert (expected > 0.05).sum() >= 4
+
+    data = Observations(X, y, torch.full_like(y, torch.nan))
+    options = Options(Prior.checked(basis, None, None, {2: (3, 7)}), 0, 10_000, sweeps=20_000)
+    belief = EvidenceBelief(LassoPath.fit(basis, data, None), options)
+    found = [belief.weights[(belief.patterns == torch.tensor(p)).all(1)].sum() for p in patterns]
+    np.testing.assert_allclose(found, expected, atol=0.025)
+    np.testing.assert_allclose(belief.inclusion_probabilities, expected @ patterns, atol=0.025)
+
+
+def test_proposal_scores_equal_the_gain_in_likelihood_for_small_groups():
+    rng = np.random.default_rng(2)
+    X = torch.from_numpy(rng.normal(size=(25, 12)))
+    y = X[:, :1] + torch.from_numpy(rng.normal(size=(25, 1)))
+    belief = SparseAdditiveModel(
+        X, y, basis=LinearBasis([0] * 4 + [1] * 3 + [2, 3, 4, 4, 4])
+    ).belief
+    problem, shared = belief._setting.problem, np.zeros(scales.SHARED)
+
+    def state(*groups):
+        return scales.State(np.array(groups), np.zeros((len(groups), scales.OWN)), shared)
+
+    base, factor, whitened = factorize(problem, state(4))
+    scores = addition_scores(problem, shared, np.zeros(scales.OWN), factor, whitened)
+    gains = [factorize(problem, state(4, group))[0] - base for group in range(4)]
+    np.testing.assert_allclose(scores[:4], gains, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("full", [False, True])
+def test_given_prior_gives_bayesian_linear_regression(full):
+    rng = np.random.default_rng(3)
+    X, root, mean = rng.normal(3, 2, (9, 4)), rng.normal(size=(4, 4)), rng.normal(size=4)
+    covariance = root @ root.T + np.eye(4) if full else np.diag([1.0, 2, 3, 4])
+    y, new = X @ (mean + root[0]) + rng.normal(size=9), rng.normal(3, 2, (5, 4))
+    model = SparseAdditiveModel(
+        torch.tensor(X),
+        torch.tensor(y)[:, None],
+        torch.ones(9, 1),
+        basis=LinearBasis([1, 0, 1, 0]),
+        prior_mean=torch.tensor(mean),
+        prior_covariance=torch.tensor(covariance if full else np.diag(covariance)),
+        beta_counts=(1e9, 1),
+    )
+    centred, at = X - X.mean(0), model.belief.project(torch.tensor(new))
+    for state, ours in zip(model.belief._states, at.mean, strict=True):
+        noise = 1 + lognormal(H.residual, state.shared[scales.RESIDUAL]) * y.var(ddof=1)
+        precision = np.linalg.inv(covariance) + centred.T @ centred / noise
+        slopes = np.linalg.solve(
+            precision, np.linalg.solve(covariance, mean) + centred.T @ y / noise
+        )
+        np.testing.assert_allclose(ours, y.mean() + (new - X.mean(0)) @ slopes, atol=1e-5)
