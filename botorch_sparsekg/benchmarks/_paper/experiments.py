@@ -23,6 +23,7 @@ _ANOVA = {
     "noise 1": (partial(problems.anova, None, False), Policy("fusion", penalty=3.0)),
     "noise 20%": (partial(problems.anova, 20, False), _NOISY),
     "key region": (partial(problems.anova, None, True), _QUIET),
+    "key region, counts": (problems.anova_with_counts, _QUIET),
 }
 
 
@@ -69,12 +70,13 @@ def cells(replications: int, quick: bool) -> Iterator[Cell]:
             yield Cell(experiment, problem, label, policy.kind, sizes, run, count, settings)
 
     curve = (5, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 125, 150, 175, 200)
-    for noise, fusion in ((5, _QUIET), (30, _NOISY)):
-        family = partial(problems.sparse_linear, noise)
-        yield from group("linear", f"noise {noise}%", family, _rivals(fusion), curve)
-    family = partial(problems.sparse_linear, 5)
-    warm = {"Fusion, warm start": replace(_QUIET, starts=25)}
-    yield from group("linear", "noise 5%", family, warm, curve[:11])
+    family, noisy = partial(problems.sparse_linear, 5), partial(problems.sparse_linear, 30)
+    rivals = _rivals(_QUIET)
+    # At low noise these two have little left to learn after 100, and the second half costs most.
+    short = {"Evidence": rivals.pop("Evidence"), "Fusion, warm start": replace(_QUIET, starts=25)}
+    yield from group("linear", "noise 5%", family, short, curve[:11])
+    yield from group("linear", "noise 5%", family, rivals, curve)
+    yield from group("linear", "noise 30%", noisy, _rivals(_NOISY), curve)
     sweep = {f"{constant:g}": replace(_QUIET, penalty=constant) for constant in PENALTIES}
     yield from group("penalty", "noise 5%", family, sweep | {"KGLin": Policy("kglin")}, (200,), few)
 
@@ -84,11 +86,11 @@ def cells(replications: int, quick: bool) -> Iterator[Cell]:
             yield from group("table", f"{name} {noise}", hidden, _rivals(fusion), (50,))
 
     for name, (camel, fusion) in _ANOVA.items():
-        count = few if name == "key region" else replications
+        count = few if name.startswith("key region") else replications
         yield from group("anova", name, camel, _rivals(fusion), (10, 30), count)
-    camel, fusion = _ANOVA["key region"]
+    camel, fusion = _ANOVA["key region, counts"]
     drawn = {label: _rivals(fusion)[label] for label in ("Evidence", "Fusion", "KGLin")}
-    yield from group("components", "key region", camel, drawn, (10, 30), 1)
+    yield from group("components", "camel", camel, drawn, (10, 30), 1)
 
     sizes = (30, 40) if quick else (100, 200, 400, 800)
     for theorem in (1, 2):

@@ -27,7 +27,7 @@ def draw(results: Results, directory: Path) -> list[Path]:
     if results.keys() & {"linear", "penalty", "rates"}:
         figures[directory / "paper-linear.png"] = _linear(results)
     if "components" in results:
-        figures[directory / "paper-anova.png"] = _anova(results["components"]["key region"])
+        figures[directory / "paper-anova.png"] = _anova(results["components"]["camel"])
     for path, figure in figures.items():
         figure.savefig(path, dpi=80)
     return list(figures)

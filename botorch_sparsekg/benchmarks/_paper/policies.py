@@ -70,6 +70,7 @@ class SparseLearner:
             basis=problem.basis,
             prior_mean=problem.prior_mean,
             prior_covariance=problem.prior_variance,
+            beta_counts=problem.beta_counts,
             seed=seed,
             **options,
         )

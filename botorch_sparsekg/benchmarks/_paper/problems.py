@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Problem:
     prior_mean: Tensor
     prior_variance: float  # of each coefficient, given that its group is in
     active: np.ndarray  # p, bool
+    beta_counts: dict[int, tuple[float, float]] | None = None
 
 
 def linear_coefficients(rng: np.random.Generator) -> np.ndarray:
@@ -134,3 +135,11 @@ def anova(noise_percent: float | None, guessed: bool, rng: np.random.Generator) 
         mean = basis.coefficients_of(COMPONENTS) + torch.from_numpy(error)
     noise_sd = 1.0 if noise_percent is None else noise_percent / 100 * float(np.ptp(truth))
     return Problem(X, truth, noise_sd, basis, mean, variance, active)
+
+
+def anova_with_counts(rng: np.random.Generator) -> Problem:
+    """The key region, with Beta counts that vouch for the guessed components."""
+    problem = anova(None, True, rng)
+    return replace(
+        problem, beta_counts=dict.fromkeys(problem.active.nonzero()[0].tolist(), (99, 1))
+    )
