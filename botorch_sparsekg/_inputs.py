@@ -8,10 +8,11 @@ from torch import Tensor
 from botorch_sparsekg._bases import Basis, SplineBasis
 from botorch_sparsekg._beliefs.base import Observations
 from botorch_sparsekg._checks import as_float64, as_rows
+from botorch_sparsekg._rows import row_keys
 
 _MAX_OBSERVATIONS = 5_000
 _MAX_DESIGN_ENTRIES = 10**8
-_ADAPTIVE_ROWS = 16  # from this many rows on, the data can stand in for a pool
+_ADAPTIVE_ROWS = 16  # from this many distinct rows on, the data can stand in for a pool
 
 
 def observations(
@@ -54,7 +55,7 @@ def check_size(n: int, basis: Basis) -> None:
 
 def default_basis(X: Tensor) -> SplineBasis:
     """Splines over the range that the measured rows suggest."""
-    n, d = X.shape
+    n, d = len(row_keys(X).unique()), X.shape[1]
     if n >= _ADAPTIVE_ROWS:
         return SplineBasis.from_pool(X)
     if n == 0:

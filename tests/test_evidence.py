@@ -12,9 +12,10 @@ from scipy.stats import multivariate_normal, norm, qmc
 from botorch_sparsekg import LinearBasis, SparseAdditiveModel, SplineBasis
 from botorch_sparsekg._beliefs.base import Observations
 from botorch_sparsekg._beliefs.evidence import scales
-from botorch_sparsekg._beliefs.evidence.belief import EvidenceBelief, Options
+from botorch_sparsekg._beliefs.evidence.belief import EvidenceBelief
 from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.proposals import addition_scores
+from botorch_sparsekg._beliefs.evidence.search import Options
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
 from botorch_sparsekg._beliefs.prior import Prior
 

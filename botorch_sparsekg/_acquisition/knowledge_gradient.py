@@ -4,7 +4,6 @@ After Li, Liu and Powell, "The Knowledge Gradient Policy Using A Sparse Additive
 """
 
 from dataclasses import replace
-from math import isqrt
 
 import numpy as np
 import torch
@@ -20,7 +19,6 @@ from botorch_sparsekg._checks import as_count, as_float64, as_rows
 from botorch_sparsekg._model import SparseAdditiveModel
 from botorch_sparsekg._rows import row_keys
 
-_EXACT_SLOPES = 2**24  # patterns x alternatives² up to which nothing is screened
 _MAX_ALTERNATIVES = 2_000_000
 
 
@@ -38,7 +36,7 @@ class SparseKnowledgeGradient(AcquisitionFunction):
         X_pending: `P x d` points whose measurements are under way.
         noise_variance: Of the next measurement, in raw units. By default the model's.
         max_alternatives: Larger pools are screened down to this many, and values become lower
-            bounds. By default 1,024 for 16 patterns and 4,096 for a GP. Pass `M` to stay exact.
+            bounds. By default 1,024, or 4,096 for a stock GP. Pass `M` to stay exact.
     """
 
     def __init__(
@@ -68,7 +66,7 @@ class SparseKnowledgeGradient(AcquisitionFunction):
         self.posterior_transform = posterior_transform
         self._scale = _scale(posterior_transform)
         if max_alternatives is None:
-            max_alternatives = isqrt(_EXACT_SLOPES // len(self._mixture.weights))
+            max_alternatives = 1_024 if isinstance(model, SparseAdditiveModel) else 4_096
         self._limit = as_count(max_alternatives, "max_alternatives", 2)
         self.set_X_pending(X_pending)
 

@@ -35,12 +35,12 @@ class LassoPath:
     @classmethod
     def fit(cls, basis: Basis, data: Observations, schedule: Penalty) -> Self:
         """Solve for all rows at once."""
-        design = basis(data.X)
+        design = _design(basis, data.X)
         means = design.sum(0) / max(len(data), 1)
         squares = (design - means).square_().sum(0)
         penalty = _penalty(schedule, basis, data, squares)
         homotopy = GroupLassoHomotopy.from_data(
-            basis.column_groups, design, data.y, penalty=penalty, intercept=True
+            _labels(basis), design, data.y, penalty=penalty, intercept=True
         )
         return cls(basis, schedule, data, homotopy, penalty, means, squares)
 
@@ -48,7 +48,7 @@ class LassoPath:
         """Take one homotopy step for each new row."""
         data, homotopy = self.data + new, self.homotopy.copy()
         means, squares, penalty = self._means, self._squares, self.penalty
-        for n, row in enumerate(self.basis(new.X), len(self.data) + 1):
+        for n, row in enumerate(_design(self.basis, new.X), len(self.data) + 1):
             gap = row - means
             means, squares = means + gap / n, squares + gap**2 * (1 - 1 / n)
             penalty = _penalty(self.schedule, self.basis, data[:n], squares)
@@ -61,7 +61,16 @@ class LassoPath:
         """The largest absolute coefficient of each of the `p` groups."""
         sizes = torch.zeros(len(self.basis.groups), dtype=torch.float64)
         magnitudes = self.homotopy.coefficients.abs()
-        return sizes.scatter_reduce_(0, self.basis.column_groups, magnitudes, "amax")
+        return sizes.scatter_reduce_(0, _labels(self.basis), magnitudes, "amax")
+
+
+def _labels(basis: Basis) -> Tensor:
+    """Where no feature varies there are no columns, and the homotopy is given one of zeros."""
+    return basis.column_groups if len(basis.column_groups) else torch.zeros(1, dtype=torch.long)
+
+
+def _design(basis: Basis, X: Tensor) -> Tensor:
+    return basis(X) if len(basis.column_groups) else X.new_zeros(len(X), 1)
 
 
 def _penalty(schedule: Penalty, basis: Basis, data: Observations, squares: Tensor) -> float:
@@ -80,7 +89,7 @@ def _default_penalty(basis: Basis, data: Observations, squares: Tensor) -> float
     It grows as the paper's `sqrt(n log p)`, with the group size and with the units of the data.
     """
     totals = squares.new_zeros(2, len(basis.groups))
-    l1, l2 = totals.index_add_(1, basis.column_groups, torch.stack([squares.sqrt(), squares]))
+    l1, l2 = totals.index_add_(1, _labels(basis), torch.stack([squares.sqrt(), squares]))
     # |Z| has mean 0.8 and standard deviation 0.6.
     reach = 0.8 * l1 + 0.6 * (2 * math.log(len(l1)) * l2).sqrt()
     reach = reach[reach > 1e-6 * reach.max()]

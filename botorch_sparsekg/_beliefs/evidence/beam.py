@@ -11,36 +11,39 @@ import numpy as np
 from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.proposals import addition_scores, prior_odds
-from botorch_sparsekg._beliefs.evidence.scales import OWN, RESIDUAL, State
+from botorch_sparsekg._beliefs.evidence.scales import OWN, State
 from botorch_sparsekg._compile import kernel
 
-_STEP = 0.45  # of the residual's latent: about a third of its variance
+_STEP = 0.45  # of the tuned latent: about a third of its variance
 _HOPELESS = 10.0  # log odds below the best at which larger patterns are given up
 
 
 @kernel
 def beam_search(
-    problem: Problem, shared: np.ndarray, width: int, depth: int
+    problem: Problem, shared: np.ndarray, tuned: int, width: int, depth: int
 ) -> tuple[State, float]:
-    """The best state of up to `depth` groups and its log posterior. Only the residual is tuned."""
+    """The best state of up to `depth` groups, and its log posterior.
+
+    All scales stay at `shared` except the `tuned` one, which holds what is still unexplained.
+    """
     patterns = np.zeros((1, 0), np.int64)
-    residuals, log_priors = np.full(1, shared[RESIDUAL]), np.zeros(1)
+    levels, log_priors = np.full(1, shared[tuned]), np.zeros(1)
     best, best_value = State(patterns[0], np.zeros((0, OWN)), shared), -math.inf
     for size in range(depth + 1):
         values, keys = np.full(width, -math.inf), np.zeros(width)
         children = np.empty((width, size + 1), np.int64)
-        child_residuals, child_priors = np.empty(width), np.empty(width)
+        child_levels, child_priors = np.empty(width), np.empty(width)
         worst, leader = 0, -math.inf
         for node in range(len(patterns)):
-            # A new group leaves less unexplained: shrink the residual for as long as that pays.
+            # A new group leaves less unexplained: shrink it for as long as that pays.
             state = State(patterns[node], np.zeros((size, OWN)), shared.copy())
-            state.shared[RESIDUAL] = residuals[node]
+            state.shared[tuned] = levels[node]
             value, factor, whitened = factorize(problem, state)
             while True:
-                state.shared[RESIDUAL] -= _STEP
+                state.shared[tuned] -= _STEP
                 trial = factorize(problem, state)
                 if not trial[0] > value + 0.1:
-                    state.shared[RESIDUAL] += _STEP
+                    state.shared[tuned] += _STEP
                     break
                 value, factor, whitened = trial
             value += log_priors[node]
@@ -62,7 +65,7 @@ def beam_search(
                             slot = other
                     if promise > values[slot]:
                         values[slot], keys[slot] = promise, child_key
-                        child_residuals[slot] = state.shared[RESIDUAL]
+                        child_levels[slot] = state.shared[tuned]
                         child_priors[slot] = log_priors[node] + math.log(odds[group])
                         for j in range(size + 1):
                             children[slot, j] = state.active[j] if j < size else group
@@ -70,5 +73,5 @@ def beam_search(
         count = width if values[worst] > -math.inf else worst
         if count == 0 or leader < best_value - _HOPELESS:
             break
-        patterns, residuals, log_priors = children[:count], child_residuals, child_priors
+        patterns, levels, log_priors = children[:count], child_levels, child_priors
     return best, best_value

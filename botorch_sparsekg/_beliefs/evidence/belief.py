@@ -1,6 +1,5 @@
 """The belief that the evidence update yields."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -12,23 +11,14 @@ from botorch_sparsekg._bases import Basis, SplineBasis
 from botorch_sparsekg._beliefs.base import Belief, Draws, Observations, Projection
 from botorch_sparsekg._beliefs.evidence import effects
 from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
-from botorch_sparsekg._beliefs.evidence.scales import JOINT, Hyperprior
-from botorch_sparsekg._beliefs.evidence.search import search
+from botorch_sparsekg._beliefs.evidence.scales import JOINT
+from botorch_sparsekg._beliefs.evidence.search import Options, search
 from botorch_sparsekg._beliefs.lasso_path import LassoPath, Penalty
 from botorch_sparsekg._beliefs.prior import Prior
 from botorch_sparsekg._compile import serial_blas
 
 _PATTERNS = 8
 _FACTOR_ENTRIES = 2**24  # with many rows, fewer patterns are kept: each has an n x n factor
-
-
-@dataclass(frozen=True)
-class Options:
-    prior: Prior
-    seed: int
-    num_patterns: int | None
-    hyperprior: Hyperprior = Hyperprior()
-    sweeps: int | None = None
 
 
 class EvidenceBelief(Belief):
@@ -39,9 +29,7 @@ class EvidenceBelief(Belief):
     def __init__(self, path: LassoPath, options: Options) -> None:
         self.path, self.options, self.data = path, options, path.data
         with serial_blas():
-            setting, traces = search(
-                path, options.prior, options.hyperprior, options.seed, options.sweeps
-            )
+            setting, traces = search(path, options)
         draws = [(trace, sweep) for trace in traces for sweep in range(len(trace.sizes))]
         count = options.num_patterns
         count = count or int(np.clip(_FACTOR_ENTRIES // max(len(setting.X), 1) ** 2, 2, _PATTERNS))

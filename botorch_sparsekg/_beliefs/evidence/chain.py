@@ -8,6 +8,7 @@ import numpy as np
 from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.proposals import addition_scores, prior_odds
+from botorch_sparsekg._beliefs.evidence.scale_moves import perturb
 from botorch_sparsekg._beliefs.evidence.scales import OWN, SHARED, State
 from botorch_sparsekg._compile import kernel
 
@@ -152,17 +153,9 @@ def _with(state: State, group: int, latents: np.ndarray) -> State:
 
 @kernel
 def _scale_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.ndarray) -> Fit:
-    """Turn a few latents towards a fresh draw, which leaves their prior as it is."""
-    active, own, shared = fit.state.active, fit.state.own.copy(), fit.state.shared.copy()
-    if uniform[0] < 0.25 and len(active) > 0:
-        latents = own[int(4 * uniform[0] * len(active))]
-    else:
-        # In pairs that trade off against each other. The kernels' own come last.
-        first = 2 * int(uniform[1] * (4 if problem.design.num_varying else 2))
-        latents = shared[first : first + 2]
-    step = 0.15 + 0.85 * uniform[2]
-    for j in range(len(latents)):
-        latents[j] = math.sqrt(1.0 - step * step) * latents[j] + step * normal[j]
-    proposal = _fit(problem, State(active, own, shared))
+    state = State(fit.state.active, fit.state.own.copy(), fit.state.shared.copy())
+    rows, kernels = len(fit.whitened), problem.design.num_varying > 0
+    log_ratio = perturb(problem.hyperprior, state, rows, kernels, uniform, normal)
+    proposal = _fit(problem, state)
     gain = proposal.log_likelihood - fit.log_likelihood
-    return proposal if math.log(uniform[3]) < gain else fit
+    return proposal if math.log(uniform[3]) < gain + log_ratio else fit

@@ -10,7 +10,6 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     DENSE,
     JOINT,
     NOISE,
-    OWN_SHARPNESS,
     RESIDUAL,
     SHARPNESS,
     VARIANCE,
@@ -65,7 +64,7 @@ def decode(
             columns[column], deviations[column] = j, math.sqrt((1.0 - share) * variance * weight)
             column += 1
         if breadth > 0:
-            sharpness = group_scale(prior.sharpness, shared[SHARPNESS], own[slot, OWN_SHARPNESS])
+            sharpness = group_scale(prior.sharpness, shared[SHARPNESS], own[slot, SHARPNESS])
             overlap /= math.sqrt(1.0 + 2.0 * sharpness)
             for j in range(design.coordinate_starts[group], design.coordinate_starts[group + 1]):
                 axes[axis], inverse_lengths[axis] = j, math.sqrt(sharpness)

@@ -12,9 +12,8 @@ import numpy as np
 
 from botorch_sparsekg._compile import kernel
 
-# Positions in the shared latents. The first two are also the positions in a group's own.
-VARIANCE, BANDWIDTH, RESIDUAL, NOISE, SHARPNESS, JOINT, DENSE = range(7)
-OWN_SHARPNESS = 2
+# Positions in the shared latents. The first three are also the positions in a group's own.
+VARIANCE, BANDWIDTH, SHARPNESS, JOINT, RESIDUAL, NOISE, DENSE = range(7)
 OWN, SHARED = 3, 7
 
 
@@ -23,17 +22,17 @@ class Hyperprior(NamedTuple):
 
     # Of a group, with a shared and an own deviation: its variance, about how many turning points
     # its curve may have, and its 1 / lengthscale² in the joint term.
-    variance: tuple[float, float, float] = (0.25, 0.8, 0.5)
+    variance: tuple[float, float, float] = (0.25, 0.75, 0.65)
     bandwidth: tuple[float, float, float] = (1.2, 0.7, 0.6)
     sharpness: tuple[float, float, float] = (0.6, 0.7, 0.8)
     dense: tuple[float, float] = (0.025, 2.5)  # variance of a smooth function of all features
     residual: tuple[float, float] = (0.005, 2.5)  # variance of each alternative's own offset
-    noise: tuple[float, float] = (0.04, 2.0)  # variance of measurements that come without one
+    noise: tuple[float, float] = (0.06, 2.0)  # variance of measurements that come without one
     joint_threshold: float = -0.2  # the joint term is on when its latent is above this
     small_effect: float = 0.01  # the most variance that one feature brings to the dense term
     dense_sharpness: float = 1.0  # its 1 / lengthscale², on the mean squared distance of features
-    expected_groups: float = 4.0
-    concentration: float = 1.0  # first count of the Beta prior on the share of groups that are in
+    expected_groups: float = 5.0
+    concentration: float = 0.45  # first count of the Beta prior on the share of groups that are in
 
 
 class State(NamedTuple):

@@ -1,5 +1,7 @@
 """The plan of a pattern search: where its chains start, how long they run, and on which rows."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import torch
 from scipy.special import betaln
@@ -7,9 +9,19 @@ from scipy.special import betaln
 from botorch_sparsekg._bases import SplineBasis
 from botorch_sparsekg._beliefs.evidence.beam import beam_search
 from botorch_sparsekg._beliefs.evidence.chain import Trace, run_chain
+from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.pairs import promising_pairs
 from botorch_sparsekg._beliefs.evidence.problem import Problem
-from botorch_sparsekg._beliefs.evidence.scales import OWN, SHARED, Hyperprior, State
+from botorch_sparsekg._beliefs.evidence.proposals import prior_odds
+from botorch_sparsekg._beliefs.evidence.scales import (
+    DENSE,
+    NOISE,
+    OWN,
+    RESIDUAL,
+    SHARED,
+    Hyperprior,
+    State,
+)
 from botorch_sparsekg._beliefs.evidence.setting import Setting
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
 from botorch_sparsekg._beliefs.prior import Prior
@@ -19,18 +31,31 @@ _PILOT_ROWS = 200  # larger data is first searched on this many rows, then on th
 _PAIR_ROUNDS = 3
 _STRANDED = 3.0  # log odds by which a chain's best state must trail the other chain's average
 
-# Shared latents, beam width, rows needed for each group, and most groups, for three kinds of truth.
-_STRAIGHT = ((0.0, -2.5, 2.0, -1.0, 0.0, -1.0, -1.0), 6, 3, 14)
-_CURVED = ((0.3, 0.6, 2.0, -1.0, 0.0, -1.0, -1.0), 10, 4, 7)
-_JOINT = ((1.0, 0.0, 2.0, -1.0, -0.5, 0.5, -1.0), 6, 4, 5)
+# For three kinds of truth: the latents of variance, bandwidth, sharpness and the joint term; the
+# beam's width; the rows needed for each group; the most groups.
+_STRAIGHT = ((0.0, -2.5, 0.0, -1.0), 6, 3, 14)
+_CURVED = ((0.3, 0.6, 0.0, -1.0), 10, 4, 7)
+_JOINT = ((1.0, 0.0, -0.5, 0.5), 6, 4, 5)
 
 
-def search(
-    path: LassoPath, prior: Prior, hyperprior: Hyperprior, seed: int, sweeps: int | None
-) -> tuple[Setting, list[Trace]]:
+@dataclass(frozen=True)
+class Options:
+    """The last four are fixed for users. Tests and the ablation benchmark vary them."""
+
+    prior: Prior
+    seed: int
+    num_patterns: int | None
+    hyperprior: Hyperprior = Hyperprior()
+    sweeps: int | None = None
+    lasso_start: bool = True
+    beam_start: bool = True
+
+
+def search(path: LassoPath, options: Options) -> tuple[Setting, list[Trace]]:
     """Equally long runs of draws from the posterior over patterns and scales."""
     data, basis = path.data, path.basis
-    rng = np.random.default_rng([seed, len(data)])
+    prior, hyperprior, sweeps = options.prior, options.hyperprior, options.sweeps
+    rng = np.random.default_rng([options.seed, len(data)])
     setting = Setting.build(basis, prior, hyperprior, data)
 
     # A step costs n³, so the long walk to the right region is made on fewer rows.
@@ -39,17 +64,7 @@ def search(
         stages.append(setting.subset(shuffled[:rows]))
         rows *= 3
     problem, *stages = *stages, setting.problem
-    length = sweeps or _sweeps(problem)
-    first, second = rng.spawn(2)
-    traces = _unstranded(
-        problem,
-        in_parallel(
-            lambda: run_chain(
-                problem, _lasso_start(path, problem), int(0.7 * length), length, first
-            ),
-            lambda: run_chain(problem, _beam_start(problem), length // 5, length, second),
-        ),
-    )
+    traces = _two_chains(path, problem, options, rng)
     for problem in stages:
         traces = [_continued(problem, traces, sweeps, rng)]
 
@@ -64,18 +79,50 @@ def search(
     return setting, traces
 
 
+def _two_chains(
+    path: LassoPath, problem: Problem, options: Options, rng: np.random.Generator
+) -> list[Trace]:
+    """One from the Lasso's support, one from a beam search; they take about equally long."""
+    length, (first, second) = options.sweeps or _sweeps(problem), rng.spawn(2)
+    empty = State(np.zeros(0, np.int64), np.zeros((0, OWN)), np.zeros(SHARED))
+
+    def from_lasso() -> Trace:
+        start = _lasso_start(path, problem) if options.lasso_start else empty
+        return run_chain(problem, start, length * 7 // 10, length, first)
+
+    def from_beam() -> Trace:
+        start = _beam_start(problem) if options.beam_start else empty
+        return run_chain(problem, start, length // 5, length, second)
+
+    return _unstranded(problem, in_parallel(from_lasso, from_beam))
+
+
 def _continued(
     problem: Problem, traces: list[Trace], sweeps: int | None, rng: np.random.Generator
 ) -> Trace:
-    length = sweeps or _sweeps(problem)
-    return run_chain(problem, traces[0].state(-1), length, length, rng)
+    length, start = sweeps or _sweeps(problem), traces[0].state(-1)
+    # The dense term would hold on to effects that new rows or new groups can now pin down.
+    start.shared[DENSE] = min(start.shared[DENSE], -1.5)
+    return run_chain(problem, _pruned(problem, start), length // 2, length, rng)
+
+
+def _pruned(problem: Problem, state: State) -> State:
+    """Without groups that do not pay their way, which a short chain might never try to drop."""
+    value = factorize(problem, state)[0]
+    for group in state.active:
+        others = state.active != group
+        smaller = State(state.active[others], state.own[others], state.shared)
+        rest = factorize(problem, smaller)[0]
+        if rest > value + np.log(prior_odds(problem, smaller.active)[group]):
+            state, value = smaller, rest
+    return state
 
 
 def _sweeps(problem: Problem) -> int:
     """Draws to keep from a chain: more for more groups, up to a budget of arithmetic."""
     n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
-    wanted = 60 * max(p / 100, 0.3) ** 0.35
-    return int(max(min(wanted, 1e10 / (n**3 + 1)), 8))
+    wanted = 60 * max(p / 100, 0.3) ** 0.35 * max(n / 50, 1.0)
+    return int(max(min(wanted, 1.5e10 / (n**3 + 1)), 12))
 
 
 def _lasso_start(path: LassoPath, problem: Problem) -> State:
@@ -99,9 +146,23 @@ def _beam_start(problem: Problem) -> State:
     n, p = design.columns.shape[1], len(problem.patterns.shares)
     # With more rows a true group stands out alone, and a narrow beam is enough.
     effort = max(p / 100, 0.1) ** 0.6 * min(40 / max(n, 1), 1.0) ** 1.5
+    # The beam starts with everything unexplained: as noise if that is unknown, else as residual.
+    counts, prior = problem.outcomes.count, problem.hyperprior
+    background, tuned = (2.0, -1.0, -1.0), RESIDUAL
+    if repeats := np.maximum(counts - 1, 0).sum():  # These measure the noise directly.
+        noise = max(problem.outcomes.scatter.sum() / repeats, 1e-6)
+        background = (2.0, np.log(noise / prior.noise[0]) / prior.noise[1], -1.0)
+    elif counts.any():
+        background, tuned = (-1.0, 1.5, -1.0), NOISE
     results = [
-        beam_search(problem, np.array(shared), int(width * effort) + 1, min(n // rows, most))
-        for shared, width, rows, most in kinds
+        beam_search(
+            problem,
+            np.r_[latents, background],
+            tuned,
+            int(width * effort) + 1,
+            min(n // rows, most),
+        )
+        for latents, width, rows, most in kinds
     ]
     return max(results, key=lambda result: round(result[1], 4))[0]
 
