@@ -48,7 +48,7 @@ def serial_blas() -> AbstractContextManager[Any]:
 
 
 def in_parallel(*tasks: Callable[[], T]) -> list[T]:
-    """The results of tasks that release the GIL, run on at most `torch.get_num_threads()` threads."""
+    """Run tasks that release the GIL, on at most `torch.get_num_threads()` threads."""
     workers = min(torch.get_num_threads(), len(tasks)) - 1
     if workers < 1:
         return [task() for task in tasks]

@@ -17,6 +17,7 @@ from torch import Tensor
 from botorch_sparsekg._bases import Basis, SplineBasis
 from botorch_sparsekg._beliefs.base import Belief, Observations
 from botorch_sparsekg._beliefs.evidence import EvidenceBelief
+from botorch_sparsekg._beliefs.fusion import FusionBelief
 from botorch_sparsekg._beliefs.lasso_path import Penalty
 from botorch_sparsekg._beliefs.prior import Prior
 from botorch_sparsekg._checks import as_count, as_float64
@@ -88,10 +89,8 @@ class SparseAdditiveModel(Model):
             else as_count(num_patterns, "num_patterns", 1),
             "seed": as_count(seed, "seed"),
         }
-        self._fit: Callable[[Basis, Observations], Belief]
+        self._fit: Callable[..., Belief]
         if update == "fusion":
-            from botorch_sparsekg._beliefs.fusion import FusionBelief
-
             if isinstance(basis, SplineBasis) and basis.finds_interactions:
                 raise ValueError("interactions='auto' needs update='evidence'.")
             options["warm_start"] = as_count(warm_start, "warm_start")
@@ -102,7 +101,7 @@ class SparseAdditiveModel(Model):
             raise ValueError("warm_start and subgradient_bounds need update='fusion'.")
         else:
             self._fit = partial(EvidenceBelief.fit, **options)
-        self.belief = self._fit(self.basis, data)
+        self.belief: Belief = self._fit(self.basis, data)
         # Ax's analyses read the dtype and device of a model from its first parameter.
         self._anchor = torch.nn.Parameter(torch.zeros((), dtype=torch.float64), requires_grad=False)
 
@@ -151,7 +150,7 @@ class SparseAdditiveModel(Model):
 
     @property
     def noise_variance(self) -> Tensor:
-        """The variance expected of the next measurement: the mean of the given and inferred ones."""
+        """Expected of the next measurement: the mean of the given and inferred variances."""
         return self.belief.weights @ self.belief.noise_variance
 
     def posterior(

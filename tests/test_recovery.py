@@ -85,7 +85,8 @@ def test_finds_the_groups_of_a_linear_model_whatever_the_columns_units():
 def test_a_large_data_set_shows_a_feature_too_weak_for_its_first_rows():
     X, noise = draw(0, 700, 20)
     y = 3 * X[:, 0] + 0.45 * X[:, 1] + 0.5 * noise
-    assert found(SparseAdditiveModel(X, y[:, None])) == {(0,), (1,)}
+    assert SparseAdditiveModel(X[:100], y[:100, None]).inclusion_probabilities[1] < 0.5
+    assert SparseAdditiveModel(X, y[:, None]).inclusion_probabilities[:2].tolist() == [1, 1]
 
 
 @pytest.mark.parametrize("interactions", [(), [(0, 1)]])

@@ -74,7 +74,8 @@ class SparseKnowledgeGradient(AcquisitionFunction):
         """Value later candidates as if these `P x d` points had been measured first."""
         if X_pending is not None:
             as_rows(X_pending, "X_pending", self.alternatives.shape[1], allow_empty=True)
-        self.X_pending = None if X_pending is None else torch.as_tensor(X_pending).detach().clone()
+            X_pending = torch.as_tensor(X_pending).detach().clone()
+        self.X_pending: Tensor | None = X_pending  # type: ignore[assignment]
         self._values: Lines | Screened | None = None
 
     def forward(self, X: Tensor) -> Tensor:
@@ -86,7 +87,7 @@ class SparseKnowledgeGradient(AcquisitionFunction):
         if points.shape[-2:] != (1, d):
             raise ValueError(
                 f"X must have shape b x 1 x {d}, not {tuple(points.shape)}. Batches are chosen one "
-                "point at a time: use optimize_acqf_discrete, or optimize_acqf with sequential=True."
+                "point at a time: use optimize_acqf_discrete, or sequential=True."
             )
         if self._values is None:
             self._values = self._prepare()
@@ -127,8 +128,7 @@ def _dtype(X: Tensor) -> torch.dtype:
 def _scale(transform: PosteriorTransform | None) -> float:
     if transform is None:
         return 1.0
-    if not isinstance(transform, ScalarizedPosteriorTransform) or transform.weights.numel() != 1:
-        raise ValueError(
-            "posterior_transform must be a ScalarizedPosteriorTransform of one weight."
-        )
-    return float(transform.weights)
+    weights = transform.weights if isinstance(transform, ScalarizedPosteriorTransform) else None
+    if not isinstance(weights, Tensor) or weights.numel() != 1:
+        raise ValueError("posterior_transform must be a ScalarizedPosteriorTransform of one weight")
+    return float(weights)

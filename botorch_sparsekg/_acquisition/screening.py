@@ -23,15 +23,14 @@ class Screened:
         leading, patterns = lookahead.view(alternatives[distinct]), torch.arange(len(slots))
 
         values, chances = [], []
-        for part, gaps in zip(
-            parts, (best[:, None] - intercepts).split(len(parts[0]), -1), strict=True
-        ):
+        behind = (best[:, None] - intercepts).split(lookahead.mixture.block, -1)
+        for part, gaps in zip(parts, behind, strict=True):
             view = lookahead.view(part)
             shared = leading.covariance(view)[patterns, slots]
             lead = view.variance - shared
             slopes = lookahead.scale * lead / lookahead.deviation(view)
             values.append(lookahead.average(log_duel_gain(gaps, slopes)))
-            # No measurement can move a line against the leader's by more than their difference varies.
+            # No measurement moves a line against the leader by more than their difference varies.
             reach = (lead - shared + leading.variance[patterns, slots, None]).clamp(min=0.0).sqrt()
             chances.append(lookahead.average(log_duel_gain(gaps, lookahead.scale * reach)))
         self._values = torch.cat(values)

@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import eigh, helmert, null_space
 from torch import Tensor
 
-# Beyond its bounds a spline leaves along its tangent and levels off, within this share of the range.
+# Beyond its bounds a spline leaves along its tangent and levels off, on this share of the range.
 _REACH = 0.5
 
 

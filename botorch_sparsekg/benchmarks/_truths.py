@@ -42,5 +42,5 @@ def hartmann6(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def branin(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The Branin function, negated."""
     function = Branin()
-    lower, upper = function.bounds
+    lower, upper = function.get_buffer("bounds")
     return -function.evaluate_true(lower + (upper - lower) * torch.from_numpy(X)).numpy()

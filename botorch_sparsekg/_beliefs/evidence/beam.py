@@ -69,7 +69,7 @@ def beam_search(
                         child_priors[slot] = log_priors[node] + math.log(odds[group])
                         for j in range(size + 1):
                             children[slot, j] = state.active[j] if j < size else group
-                        worst = values.argmin()
+                        worst = int(values.argmin())
         count = width if values[worst] > -math.inf else worst
         if count == 0 or leader < best_value - _HOPELESS:
             break

@@ -122,7 +122,7 @@ def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.nda
             for j in range(i + 1):
                 row[j] += dense * similarity[j]
 
-        known, count = outcomes.precision[i], outcomes.count[i]
+        known, count = outcomes.precision[i], outcomes.counts[i]
         precision = known + count / noise
         row[i] += residual + 1.0 / precision + _JITTER * row[i]
         gap = outcomes.unknown_mean[i] - outcomes.known_mean[i]

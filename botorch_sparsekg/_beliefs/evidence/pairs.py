@@ -42,7 +42,7 @@ def promising_pairs(problem: Problem, state: State, d: int) -> dict[tuple[int, i
 
 
 def _best(modes: Tensor, dual: Tensor, precision: Tensor) -> list[tuple[int, int]]:
-    """The best pairs among `d x _MODES x n` columns, by a Bayes factor that ignores correlations."""
+    """The best pairs among `d x _MODES x n` columns, by Bayes factors as if independent."""
     d = len(modes)
     if d < 2:
         return []

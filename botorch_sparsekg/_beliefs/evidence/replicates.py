@@ -17,7 +17,7 @@ class Replicates(NamedTuple):
 
     precision: np.ndarray  # n: summed over those with known noise
     known_mean: np.ndarray  # n: their precision-weighted mean
-    count: np.ndarray  # n: how many have unknown noise
+    counts: np.ndarray  # n: how many have unknown noise
     unknown_mean: np.ndarray  # n: their mean
     scatter: np.ndarray  # n: their sum of squares about it
 

@@ -147,7 +147,7 @@ def _beam_start(problem: Problem) -> State:
     # With more rows a true group stands out alone, and a narrow beam is enough.
     effort = max(p / 100, 0.1) ** 0.6 * min(40 / max(n, 1), 1.0) ** 1.5
     # The beam starts with everything unexplained: as noise if that is unknown, else as residual.
-    counts, prior = problem.outcomes.count, problem.hyperprior
+    counts, prior = problem.outcomes.counts, problem.hyperprior
     background, tuned = (2.0, -1.0, -1.0), RESIDUAL
     if repeats := np.maximum(counts - 1, 0).sum():  # These measure the noise directly.
         noise = max(problem.outcomes.scatter.sum() / repeats, 1e-6)
