@@ -99,11 +99,10 @@ def test_a_guessed_curve_is_in_the_users_units_and_applies_to_the_objective_alon
         prior_covariance=0.01,
         beta_counts=(999, 1),
     )
-    lab.attach(
-        client, lambda _: {"y": (0.0, 0.1), "t": (0.0, 0.1)}, [{"rate": 1e-4}, {"rate": 1.0}]
-    )
+    ends = [{"rate": 1e-4}, {"rate": 1.0}]
+    lab.attach(client, lambda p: dict.fromkeys(["y", "t"], (p["rate"], 0.1)), ends)
     (prediction,) = client.predict([{"rate": 1e-2}])
-    assert (prediction["y"][0], prediction["t"][0]) == pytest.approx((10, 0), abs=1.5)
+    assert (prediction["y"][0], prediction["t"][0]) == pytest.approx((10.5, 0.5), abs=1.5)
 
 
 @pytest.mark.parametrize(
