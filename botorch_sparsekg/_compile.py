@@ -11,6 +11,8 @@ import scipy.linalg  # noqa: F401  (numba calls SciPy's BLAS, which must be load
 import torch
 from threadpoolctl import ThreadpoolController
 
+_OMP_PAUSE_SOFT = 1
+
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,11 +49,23 @@ def serial_blas() -> AbstractContextManager[Any]:
     return _blas().limit(limits=1)
 
 
+@cache
+def _openmp_pauses() -> list[Callable[[int], int]]:
+    """torch's GNU OpenMP threads spin for milliseconds after each operation, on the cores that
+    our threads need. This standard call rests them until its next operation.
+    """
+    libraries = ThreadpoolController().select(prefix="libgomp").lib_controllers
+    calls = (getattr(library.dynlib, "omp_pause_resource_all", None) for library in libraries)
+    return [call for call in calls if call is not None]
+
+
 def in_parallel(*tasks: Callable[[], T]) -> list[T]:
     """Run tasks that release the GIL, on at most `torch.get_num_threads()` threads."""
     workers = min(torch.get_num_threads(), len(tasks)) - 1
     if workers < 1:
         return [task() for task in tasks]
+    for pause in _openmp_pauses():
+        pause(_OMP_PAUSE_SOFT)
     with ThreadPoolExecutor(workers) as pool:
         others = [pool.submit(task) for task in tasks[1:]]
         return [tasks[0](), *(other.result() for other in others)]

@@ -150,7 +150,7 @@ class SparseAdditiveModel(Model):
 
     @property
     def noise_variance(self) -> Tensor:
-        """Expected of the next measurement: the mean of the given and inferred variances."""
+        """Expected of the next measurement: typical of the given and inferred variances."""
         return self.belief.weights @ self.belief.noise_variance
 
     def posterior(

@@ -135,3 +135,18 @@ def test_a_guessed_curve_is_the_prediction_before_any_data():
     x = torch.linspace(0, 1, 5, dtype=torch.float64)
     torch.testing.assert_close(model.posterior(torch.stack([x, x], 1)).mean[:, 0], 9 * x**2 - 3)
     torch.testing.assert_close(model.component(1, x)[0], 9 * x**2 - 3)
+
+
+def test_a_sure_guess_that_dwarfs_the_outcomes_spread_is_kept():
+    basis = SplineBasis(torch.tensor([[-4.0], [0.0]]))
+    model = SparseAdditiveModel(
+        torch.tensor([[-4.0], [0.0]]),
+        torch.tensor([[0.0], [0.1]]),
+        torch.full((2, 1), 0.01),
+        basis=basis,
+        prior_mean=basis.coefficients_of({0: lambda x: -2.5 * (x + 2) ** 2}),
+        prior_covariance=0.01,
+        beta_counts=(999, 1),
+    )
+    assert model.inclusion_probabilities > 0.95
+    assert float(model.posterior(torch.tensor([[-2.0]])).mean) == pytest.approx(10, abs=0.3)

@@ -41,7 +41,9 @@ class SplineSpace:
         inside = u.clamp(0.0, 1.0)
         piece = (inside.detach() * self.pieces).long().clamp(max=self.pieces - 1)
         local = inside * self.pieces - piece
-        beyond = _REACH * self.pieces * torch.tanh((u - inside) / _REACH)
+        beyond = u - inside
+        if beyond.any():
+            beyond = _REACH * self.pieces * torch.tanh(beyond / _REACH)
         powers, previous = [torch.ones_like(u)], torch.ones_like(u)
         for power in range(1, self.order):
             powers.append(previous * torch.add(local, beyond, alpha=power))

@@ -20,16 +20,16 @@ _HOPELESS = 10.0  # log odds below the best at which larger patterns are given u
 
 @kernel
 def beam_search(
-    problem: Problem, shared: np.ndarray, tuned: int, width: int, depth: int
+    problem: Problem, root: np.ndarray, shared: np.ndarray, tuned: int, width: int, depth: int
 ) -> tuple[State, float]:
-    """The best state of up to `depth` groups, and its log posterior.
+    """The best state of the `root` groups and up to `depth` more, and its log posterior.
 
     All scales stay at `shared` except the `tuned` one, which holds what is still unexplained.
     """
-    patterns = np.zeros((1, 0), np.int64)
+    patterns = root.reshape((1, len(root)))
     levels, log_priors = np.full(1, shared[tuned]), np.zeros(1)
-    best, best_value = State(patterns[0], np.zeros((0, OWN)), shared), -math.inf
-    for size in range(depth + 1):
+    best, best_value = State(patterns[0], np.zeros((len(root), OWN)), shared), -math.inf
+    for size in range(len(root), len(root) + depth + 1):
         values, keys = np.full(width, -math.inf), np.zeros(width)
         children = np.empty((width, size + 1), np.int64)
         child_levels, child_priors = np.empty(width), np.empty(width)

@@ -90,10 +90,11 @@ class EvidenceBelief(Belief):
     @cached_property
     def noise_variance(self) -> Tensor:  # type: ignore[override]
         inferred = self._gaussians.noise
-        if len(self.data) == 0:
+        known = self.data.variance[~self.data.variance.isnan()]
+        if len(known) == 0:
             return inferred
-        variance = self.data.variance
-        return variance.nan_to_num(0.0).mean() + variance.isnan().double().mean() * inferred
+        # The median, so that one botched measurement does not make all later ones look useless.
+        return torch.lerp(inferred, known.median(), len(known) / len(self.data))
 
     def project(self, X: Tensor) -> Projection:
         return Conditioned(self._gaussians, X)

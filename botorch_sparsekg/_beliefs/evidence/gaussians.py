@@ -41,7 +41,7 @@ class Gaussians:
         X: Tensor,
         units: tuple[float, float],
     ) -> None:
-        self.terms, (self.centre, scale) = terms, units
+        self.terms, (centre, scale) = terms, units
         self.intercept = terms.intercept * scale**2
         self.dense_scale = (problem.hyperprior.dense_sharpness / max(terms.num_varying, 1)) ** 0.5
         decoded = [decode(problem.design, problem.hyperprior, state) for state in states]
@@ -73,6 +73,7 @@ class Gaussians:
             self.factor.mT, self.whitened[..., None], upper=True
         )[..., 0]
         self.train = self.points(X)
+        self.level = centre - self.train.mean.sum(1, keepdim=True) / max(len(X), 1)  # K x 1
 
     def points(self, X: Tensor, only: Tensor | None = None) -> "Points":
         """`N x d` points, with all of the basis's columns or `only` some."""
@@ -102,9 +103,10 @@ class Gaussians:
         covariance = torch.addcmul(intercept, dense, self.dense[:, None, None])
         same = (left.keys[..., None] == right.keys[..., None, :]).nonzero(as_tuple=True)
         covariance.movedim(-3, -1)[same] += self.residual
-        if joined := len(self.axes):
-            joint = gaussian_kernel(left.joint, right.joint, self.joint[:joined])
-            covariance[..., :joined, :, :].add_(joint)
+        # One state at a time: a temporary for all of them would be paged in afresh on each call.
+        for k, variance in enumerate(self.joint[: len(self.axes)]):
+            joint = gaussian_kernel(left.joint[..., k, :, :], right.joint[..., k, :, :], variance)
+            covariance[..., k, :, :].add_(joint)
         return add_product(covariance, left.features, right.features)
 
     def whiten(self, cross: Tensor) -> Tensor:
@@ -138,7 +140,7 @@ class Points:
     features: Tensor  # ... x K x q x r
     dense: Tensor  # ... x q x e: scaled coordinates
     joint: Tensor  # ... x (states with a joint term) x q x (their coordinates)
-    mean: Tensor  # ... x K x q: the prior's, less the outcomes' centre
+    mean: Tensor  # ... x K x q: the prior's, up to a level
 
     def batched(self, shape: torch.Size) -> "Points":
         """`N` points laid out as `... x q`."""
@@ -163,7 +165,7 @@ class Conditioned(Projection):
         flat = gaussians.points(X.flatten(0, -2))
         self._gaussians, self._points = gaussians, flat.batched(X.shape[:-1])
         cross = gaussians.prior_covariance(flat, gaussians.train)
-        mean = gaussians.centre + flat.mean + (cross @ gaussians.dual[..., None])[..., 0]
+        mean = gaussians.level + flat.mean + (cross @ gaussians.dual[..., None])[..., 0]
         self.mean = mean.unflatten(1, X.shape[:-1]).movedim(0, -2)
         self._cross = cross.unflatten(1, X.shape[:-1]).movedim(0, -3)
 

@@ -77,6 +77,7 @@ def _design(terms: Terms, X: Tensor, hyperprior: Hyperprior) -> Design:
     if terms.mean is not None:
         offsets = X.new_zeros(len(basis.groups), n)
         offsets.index_add_(0, groups, columns * terms.mean[order, None])
+        offsets -= offsets.mean(1, keepdim=True)  # A guess says nothing of the outcomes' level.
     root = X.new_empty(0, 0)
     if terms.root is not None:
         root = terms.root[order]

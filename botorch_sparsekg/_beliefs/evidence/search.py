@@ -154,16 +154,10 @@ def _beam_start(problem: Problem) -> State:
         background = (2.0, np.log(noise / prior.noise[0]) / prior.noise[1], -1.0)
     elif counts.any():
         background, tuned = (-1.0, 1.5, -1.0), NOISE
-    results = [
-        beam_search(
-            problem,
-            np.r_[latents, background],
-            tuned,
-            int(width * effort) + 1,
-            min(n // rows, most),
-        )
-        for latents, width, rows, most in kinds
-    ]
+    favoured, results = np.flatnonzero(problem.patterns.odds > 1), []
+    for latents, width, rows, most in kinds:
+        size = int(width * effort) + 1, min(n // rows, most)
+        results.append(beam_search(problem, favoured, np.r_[latents, background], tuned, *size))
     return max(results, key=lambda result: round(result[1], 4))[0]
 
 
