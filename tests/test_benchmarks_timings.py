@@ -52,3 +52,10 @@ def test_the_scale_benchmark_reports_stages_memory_and_the_loss_from_screening(c
     assert float(growth["Total"]) == pytest.approx(stages, abs=0.003)
     assert 0.05 < float(growth["Peak GB"]) < 50  # the unit is right
     assert float(screening["Worst loss"].rstrip("%")) < 20
+
+
+def test_the_ablation_shows_that_branin_needs_the_joint_term(capsys):
+    main(["ablation", "branin-2-5-low", "--replications", "2"])
+    (rows,) = tables(capsys.readouterr().out)
+    ratios = {row["Variant"]: float(row["hidden"].split()[0]) for row in rows}
+    assert ratios["No joint term"] > 1.5

@@ -6,6 +6,7 @@ from importlib import import_module
 
 _COMMANDS = {
     "compare": "opportunity cost against GP-based optimisation and random search",
+    "ablation": "what each part of the default belief contributes",
     "speed": "seconds for an update and a suggestion, beside the GPs",
     "scale": "time and memory on large pools, many features and many observations",
     "kernel": "the knowledge gradient kernel against a sort-based routine",

@@ -55,7 +55,9 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _problems(names: Sequence[str], alternatives: int, all_rows: bool) -> list[Problem]:
+def load_problems(
+    names: Sequence[str], alternatives: int = 400, all_rows: bool = False
+) -> list[Problem]:
     as_count(alternatives, "alternatives", 2)
     problems: list[Problem] = []
     expanded = [each for name in names for each in (SUITE if name == "synthetic" else [name])]
@@ -99,7 +101,7 @@ def main(argv: Sequence[str]) -> None:
         factories = _factories(options.policies)
         first = as_count(options.seed, "seed")
         replications = plan(
-            _problems(options.problems, options.alternatives, options.all_rows),
+            load_problems(options.problems, options.alternatives, options.all_rows),
             factories,
             range(first, first + as_count(options.replications, "replications", 1)),
             Settings(options.budget, options.starts, not options.unknown_noise),
