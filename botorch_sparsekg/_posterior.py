@@ -1,6 +1,8 @@
 """The mean and covariance of a belief's mixture, as a BoTorch posterior."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import torch
@@ -33,21 +35,24 @@ def mixture_posterior(
     """The Gaussian with the mixture's moments at `... x q x d` points, plus `... x q` noise."""
     covariance: LinearOperator
     if X.shape[-2] <= _DENSE_POINTS:
-        moments = _in_batches(belief, lambda X: _moments(belief, X), X).to(dtype)
+        moments = _in_batches(belief, partial(_moments, belief), X).to(dtype)
         mean, covariance = moments[..., 0], DenseLinearOperator(moments[..., 1:])
     else:
-
-        def kernel(left: Tensor, right: Tensor, **_: Any) -> Tensor:
-            return _in_batches(belief, lambda *X: _blocks(belief, *X), left, right).to(dtype)
-
-        parts = X.split(points_per_block(belief), -2)
-        mean = torch.cat([belief.weights @ belief.project(part).mean for part in parts], -1).to(
-            dtype
-        )
-        covariance = _Covariance(X, X, kernel)
+        means = [belief.project(part).mean for part in X.split(points_per_block(belief), -2)]
+        mean = (belief.weights @ torch.cat(means, -1)).to(dtype)
+        covariance = _Covariance(X, X, _Kernel(belief, dtype))
     if noise is not None:
         covariance = covariance + DiagLinearOperator(noise.to(dtype).expand(mean.shape))
     return GPyTorchPosterior(_Normal(mean, covariance))
+
+
+@dataclass(frozen=True, eq=False)
+class _Kernel:
+    belief: Belief
+    dtype: torch.dtype
+
+    def __call__(self, left: Tensor, right: Tensor, **_: Any) -> Tensor:
+        return _in_batches(self.belief, partial(_blocks, self.belief), left, right).to(self.dtype)
 
 
 class _Covariance(KernelLinearOperator):
@@ -55,7 +60,7 @@ class _Covariance(KernelLinearOperator):
 
     @property
     def dtype(self) -> torch.dtype:
-        return self.covar_func(self.x1[..., :1, :], self.x2[..., :1, :]).dtype
+        return self.covar_func.dtype
 
 
 def points_per_block(belief: Belief) -> int:
@@ -91,7 +96,9 @@ def _blocks(belief: Belief, left: Tensor, right: Tensor) -> Tensor:
 
 
 def _covariance(weights: Tensor, left: Projection, right: Projection) -> Tensor:
-    within = torch.einsum("k,...kij->...ij", weights, left.covariance(right))
+    alone = left is right and left.mean.shape[-1] == 1
+    each = left.variance[..., None] if alone else left.covariance(right)
+    within = torch.einsum("k,...kij->...ij", weights, each)
     return within + spread(weights, left.mean).mT @ spread(weights, right.mean)
 
 

@@ -10,9 +10,10 @@ from torch import Tensor
 from botorch_sparsekg._bases import Basis, SplineBasis
 from botorch_sparsekg._beliefs.base import Belief, Draws, Observations, Projection
 from botorch_sparsekg._beliefs.evidence import effects
+from botorch_sparsekg._beliefs.evidence.chain import Trace
 from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
 from botorch_sparsekg._beliefs.evidence.scales import JOINT
-from botorch_sparsekg._beliefs.evidence.search import Options, search
+from botorch_sparsekg._beliefs.evidence.search import Options, lengthened, search
 from botorch_sparsekg._beliefs.lasso_path import LassoPath, Penalty
 from botorch_sparsekg._beliefs.prior import Prior
 from botorch_sparsekg._compile import serial_blas
@@ -37,18 +38,17 @@ class EvidenceBelief(Belief):
         kept = [draws[(2 * k + 1) * len(draws) // (2 * count)] for k in range(count)]
         states = (trace.state(sweep) for trace, sweep in kept)
         self._states = sorted(states, key=lambda s: (len(s.active) < 2, -s.shared[JOINT]))
-        self._setting = setting
+        self._setting, self._traces = setting, traces
 
         groups = setting.basis.groups
-        visited = np.concatenate([trace.active[trace.active >= 0] for trace in traces])
-        visits = np.bincount(visited, minlength=len(groups))
+        visits = _visits(traces, len(groups))
         patterns = np.zeros((len(kept), len(groups)), bool)
         for row, state in zip(patterns, self._states, strict=True):
             row[state.active] = True
         # Pairs that the search tried and never used are not worth listing.
         listed = np.flatnonzero((visits > 0) | (np.arange(len(groups)) < len(path.basis.groups)))
         self.groups = tuple(groups[group] for group in listed)
-        self.inclusion_probabilities = torch.from_numpy(visits[listed] / len(draws))
+        self._listed = listed
         self.patterns = torch.from_numpy(patterns[:, listed])
         self.weights = torch.full((len(kept),), 1 / len(kept), dtype=torch.float64)
 
@@ -82,6 +82,13 @@ class EvidenceBelief(Belief):
         return belief
 
     @cached_property
+    def inclusion_probabilities(self) -> Tensor:  # type: ignore[override]
+        with serial_blas():
+            traces = lengthened(self._setting.problem, self._traces, self.options.seed)
+        visits = _visits(traces, len(self._setting.basis.groups))[self._listed]
+        return torch.from_numpy(visits / sum(len(trace.sizes) for trace in traces))
+
+    @cached_property
     def _gaussians(self) -> Gaussians:
         s = self._setting
         with serial_blas():
@@ -109,3 +116,9 @@ class EvidenceBelief(Belief):
         for draw, group in self.patterns[states].nonzero().tolist():
             features[draw, list(self.groups[group])] = True
         return effects.draws(self._gaussians, states.tolist(), features, generator)
+
+
+def _visits(traces: list[Trace], groups: int) -> np.ndarray:
+    """In how many draws each group is active."""
+    visited = np.concatenate([trace.active[trace.active >= 0] for trace in traces])
+    return np.bincount(visited, minlength=groups)

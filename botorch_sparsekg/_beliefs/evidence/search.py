@@ -1,6 +1,7 @@
 """The plan of a pattern search: where its chains start, how long they run, and on which rows."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -29,7 +30,7 @@ from botorch_sparsekg._compile import in_parallel
 
 _PILOT_ROWS = 200  # larger data is first searched on this many rows, then on three times more...
 _PAIR_ROUNDS = 3
-_STRANDED = 3.0  # log odds by which a chain's best state must trail the other chain's average
+_STRANDED = 3.0  # log odds by which a chain's best state must trail the best chain's average
 
 # For three kinds of truth: the latents of variance, bandwidth, sharpness and the joint term; the
 # beam's width; the rows needed for each group; the most groups.
@@ -97,6 +98,20 @@ def _two_chains(
     return _unstranded(problem, in_parallel(from_lasso, from_beam))
 
 
+def lengthened(problem: Problem, traces: list[Trace], seed: int) -> list[Trace]:
+    """The chains, and more of each: reporting features takes more draws than choosing a point."""
+    n = problem.design.columns.shape[1]
+    sweeps = int(min(600, 5e8 / (n**3 + 1)))
+    if sweeps == 0:
+        return traces
+    streams = np.random.default_rng([seed, n, 1]).spawn(len(traces))
+    tasks = (
+        partial(run_chain, problem, trace.state(-1), 0, sweeps, stream)
+        for trace, stream in zip(traces, streams, strict=True)
+    )
+    return _unstranded(problem, traces + in_parallel(*tasks))
+
+
 def _continued(
     problem: Problem, traces: list[Trace], sweeps: int | None, rng: np.random.Generator
 ) -> Trace:
@@ -121,7 +136,7 @@ def _pruned(problem: Problem, state: State) -> State:
 def _sweeps(problem: Problem) -> int:
     """Draws to keep from a chain: more for more groups, up to a budget of arithmetic."""
     n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
-    wanted = 60 * max(p / 100, 0.3) ** 0.35 * max(n / 50, 1.0)
+    wanted = 60 * max(p / 100, 0.3) ** 0.35 * min(max(n / 50, 1.0), 3.0)
     return int(max(min(wanted, 1.5e10 / (n**3 + 1)), 12))
 
 
@@ -162,7 +177,7 @@ def _beam_start(problem: Problem) -> State:
 
 
 def _unstranded(problem: Problem, traces: list[Trace]) -> list[Trace]:
-    """The chains, best first, without one that is stuck in a far worse region than the other."""
+    """The chains, best first, without those stuck in a far worse region than the best."""
     ranked = sorted(((_log_posteriors(problem, t), t) for t in traces), key=lambda r: -r[0].mean())
     return [trace for values, trace in ranked if values.max() > ranked[0][0].mean() - _STRANDED]
 
