@@ -106,9 +106,8 @@ class FusionBelief(Belief):
         draws = torch.from_numpy(self.coefficients.marginal(columns.numpy()).sample(count, rng))
         features = torch.zeros(count, self.basis.num_features, dtype=torch.bool)
         for used, pattern in zip(features, self.patterns[chosen], strict=True):
-            used[[j for group in pattern.nonzero()[:, 0].tolist() for j in self.groups[group]]] = (
-                True
-            )
+            for group in pattern.nonzero()[:, 0].tolist():
+                used[list(self.groups[group])] = True
 
         def evaluate(index: int, X: Tensor) -> Tensor:
             kept = mixture.masks[chosen[index]] > 0
@@ -159,9 +158,8 @@ class FusionBelief(Belief):
         if len(data):
             belief.counts = self.counts + np.column_stack([levels > 0, levels == 0])
 
-        possible = (
-            np.bincount(owners, minlength=len(levels)) > 0
-        )  # Constant features have no columns.
+        # A constant feature has no columns, and cannot matter.
+        possible = np.bincount(owners, minlength=len(levels)) > 0
         times_in, times_out = belief.counts.T
         log_odds = np.where(possible, np.log(times_in) - np.log(times_out), -np.inf)
         patterns, weights = best_patterns(log_odds, self._num_patterns, rng)

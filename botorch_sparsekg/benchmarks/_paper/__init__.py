@@ -22,6 +22,7 @@ def main(argv: Sequence[str]) -> None:
     add("--experiments", nargs="+", choices=EXPERIMENTS, default=EXPERIMENTS, help="(all)")
     add("--policies", nargs="+", choices=POLICIES, default=POLICIES, help="(all)")
     add("--replications", type=int, help="seeds for each policy and problem (100)")
+    add("--budget", type=int, default=200, help="stop longer runs here (%(default)s measurements)")
     add("--seed", type=int, default=0, help="the first seed (%(default)s)")
     add("--quick", action="store_true", help="two replications of five measurements, as a check")
     add("--jobs", type=int, default=1, help="processes, or -1 for all cores (%(default)s)")
@@ -30,11 +31,11 @@ def main(argv: Sequence[str]) -> None:
     options = parser.parse_args(argv)
     if options.replications is None:
         options.replications = 2 if options.quick else 100
-    if options.replications < 1 or options.seed < 0 or options.jobs == 0:
-        parser.error("--replications must be positive, --seed not negative and --jobs not zero")
+    if min(options.replications, options.budget) < 1 or options.seed < 0 or options.jobs == 0:
+        parser.error("--replications and --budget must be >= 1, --seed >= 0, and --jobs not 0")
     chosen = [
         cell
-        for cell in cells(options.replications, options.quick)
+        for cell in cells(options.replications, options.budget, options.quick)
         if cell.experiment in options.experiments and cell.kind in options.policies
     ]
     if not chosen:

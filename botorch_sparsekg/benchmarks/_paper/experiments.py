@@ -51,8 +51,8 @@ def _rivals(fusion: Policy) -> dict[str, Policy]:
     }
 
 
-def cells(replications: int, quick: bool) -> Iterator[Cell]:
-    """Everything there is to run. The quick mode takes a few measurements of each."""
+def cells(replications: int, budget: int, quick: bool) -> Iterator[Cell]:
+    """Everything there is to run. No policy takes more than `budget` measurements."""
     few = min(replications, max(replications // 10, 2))
 
     def group(
@@ -63,7 +63,7 @@ def cells(replications: int, quick: bool) -> Iterator[Cell]:
         sizes: tuple[int, ...],
         count: int = replications,
     ) -> Iterator[Cell]:
-        sizes = (3, 5) if quick else sizes
+        sizes = (3, 5) if quick else tuple(sorted({min(n, budget) for n in sizes}))
         function = fitted_components if experiment == "components" else score
         for label, policy in policies.items():
             run, settings = partial(function, family, policy, sizes), repr((policy, sizes))
