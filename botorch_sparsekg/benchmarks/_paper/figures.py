@@ -55,7 +55,7 @@ def _linear(results: Results) -> Figure:
         axes.set_xticks([], minor=True)
         axes.set(xlabel="Measurements", ylabel="Squared error, relative to the first")
     for axes in figure.axes:
-        axes.legend(frameon=False)
+        axes.legend(frameon=False, loc="lower left")
     return figure
 
 

@@ -10,7 +10,7 @@ from botorch_sparsekg.benchmarks._paper.runner import Results
 
 Runs = dict[str, dict[str, Any]]  # by label
 
-# The paper's Table 1: mean opportunity cost of KGSpLin and of KGLin.
+# From the paper's table: mean opportunity cost of KGSpLin and of KGLin.
 _PUBLISHED = {
     "Matyas 1": (0.0104, 0.0284),
     "Matyas 10": (0.2772, 0.3451),
