@@ -33,7 +33,7 @@ def prior_covariance(basis, X, active, own, shared):
     share = 1 - np.exp(-1.5 * max(shared[scales.JOINT] - H.joint_threshold, 0))
     share *= len(active) > 1
     K = 25.0 + lognormal(H.residual, shared[scales.RESIDUAL]) * (cdist(X, X) == 0)
-    dense = 1 / (1 / lognormal(H.dense, shared[scales.DENSE]) + 1 / (H.small_effect * d))
+    dense = 1 / (1 / lognormal(H.dense, shared[scales.DENSE]) + 1 / min(H.small_effect * d, 2))
     K = K + dense * np.exp(-H.dense_sharpness * cdist(Z, Z) ** 2 / (2 * d))
     total, overlap, joint = 0.0, 1.0, 1.0
     for group, latents in zip(active, own, strict=True):

@@ -76,7 +76,7 @@ def decode(
         variances[0] = share * total / (1.0 - overlap)
     if design.num_varying > 0:
         # Capped, or with few features this term would do the patterns' work and hide it.
-        cap = prior.small_effect * design.num_varying
+        cap = min(prior.small_effect * design.num_varying, prior.most_dense)
         variances[1] = 1.0 / (1.0 / shared_scale(prior.dense, shared[DENSE]) + 1.0 / cap)
     variances[2] = shared_scale(prior.residual, shared[RESIDUAL])
     variances[3] = shared_scale(prior.noise, shared[NOISE])

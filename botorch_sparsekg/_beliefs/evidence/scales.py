@@ -18,21 +18,30 @@ OWN, SHARED = 3, 7
 
 
 class Hyperprior(NamedTuple):
-    """Log-normal priors, each as a median and the standard deviations of its logarithm."""
+    """Log-normal priors, each as a median and the standard deviations of its logarithm.
+
+    They lean towards the dense term and few groups. While no feature stands out, the belief is then
+    a smooth one over all of them, not a handful of guesses whose whims would choose the next point.
+    """
 
     # Of a group, with a shared and an own deviation: its variance, about how many turning points
     # its curve may have, and its 1 / lengthscale² in the joint term.
     variance: tuple[float, float, float] = (0.25, 0.75, 0.65)
     bandwidth: tuple[float, float, float] = (1.2, 0.7, 0.6)
     sharpness: tuple[float, float, float] = (0.6, 0.7, 0.8)
-    dense: tuple[float, float] = (0.025, 2.5)  # variance of a smooth function of all features
+    dense: tuple[float, float] = (0.5, 3.0)  # variance of a smooth function of all features
     residual: tuple[float, float] = (0.005, 2.5)  # variance of each alternative's own offset
     noise: tuple[float, float] = (0.06, 2.0)  # variance of measurements that come without one
     joint_threshold: float = -0.2  # the joint term is on when its latent is above this
-    small_effect: float = 0.01  # the most variance that one feature brings to the dense term
-    dense_sharpness: float = 1.0  # its 1 / lengthscale², on the mean squared distance of features
-    expected_groups: float = 5.0
-    concentration: float = 0.45  # first count of the Beta prior on the share of groups that are in
+    small_effect: float = 0.025  # the most variance that one feature brings to the dense term
+    most_dense: float = 2.0  # and the most that all bring together
+    dense_sharpness: float = 1.5  # its 1 / lengthscale², on the mean squared distance of features
+    expected_groups: float = 2.0
+    concentration: float = 0.25  # first count of the Beta prior on the share of groups that are in
+
+
+def latent_of(prior: tuple[float, float], variance: float) -> float:
+    return math.log(variance / prior[0]) / prior[1]
 
 
 class State(NamedTuple):

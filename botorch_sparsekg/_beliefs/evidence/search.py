@@ -22,6 +22,7 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     SHARED,
     Hyperprior,
     State,
+    latent_of,
 )
 from botorch_sparsekg._beliefs.evidence.setting import Setting
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
@@ -30,6 +31,7 @@ from botorch_sparsekg._compile import in_parallel
 
 _PILOT_ROWS = 200  # larger data is first searched on this many rows, then on three times more...
 _PAIR_ROUNDS = 3
+_FAINT = 1e-3  # a variance at which a term explains next to nothing
 _STRANDED = 3.0  # log odds by which a chain's best state must trail the best chain's average
 
 # For three kinds of truth: the latents of variance, bandwidth, sharpness and the joint term; the
@@ -117,7 +119,7 @@ def _continued(
 ) -> Trace:
     length, start = sweeps or _sweeps(problem), traces[0].state(-1)
     # The dense term would hold on to effects that new rows or new groups can now pin down.
-    start.shared[DENSE] = min(start.shared[DENSE], -1.5)
+    start.shared[DENSE] = min(start.shared[DENSE], latent_of(problem.hyperprior.dense, _FAINT))
     return run_chain(problem, _pruned(problem, start), length // 2, length, rng)
 
 
@@ -149,7 +151,9 @@ def _lasso_start(path: LassoPath, problem: Problem) -> State:
     most = max(problem.design.columns.shape[1] // 4, (odds > 1).sum())
     ranked = np.argsort(-sizes, kind="stable")[:most]
     active = ranked[sizes[ranked] > 0]
-    return State(active, np.zeros((len(active), OWN)), np.zeros(SHARED))
+    shared = np.zeros(SHARED)
+    shared[DENSE] = min(latent_of(problem.hyperprior.dense, 0.05), 0.0)
+    return State(active, np.zeros((len(active), OWN)), shared)
 
 
 def _beam_start(problem: Problem) -> State:
@@ -163,12 +167,12 @@ def _beam_start(problem: Problem) -> State:
     effort = max(p / 100, 0.1) ** 0.6 * min(40 / max(n, 1), 1.0) ** 1.5
     # The beam starts with everything unexplained: as noise if that is unknown, else as residual.
     counts, prior = problem.outcomes.counts, problem.hyperprior
-    background, tuned = (2.0, -1.0, -1.0), RESIDUAL
+    variances, tuned = [0.7, _FAINT, _FAINT], RESIDUAL
     if repeats := np.maximum(counts - 1, 0).sum():  # These measure the noise directly.
-        noise = max(problem.outcomes.scatter.sum() / repeats, 1e-6)
-        background = (2.0, np.log(noise / prior.noise[0]) / prior.noise[1], -1.0)
+        variances[1] = max(problem.outcomes.scatter.sum() / repeats, 1e-6)
     elif counts.any():
-        background, tuned = (-1.0, 1.5, -1.0), NOISE
+        variances, tuned = [_FAINT, 1.0, _FAINT], NOISE
+    background = list(map(latent_of, (prior.residual, prior.noise, prior.dense), variances))
     favoured, results = np.flatnonzero(problem.patterns.odds > 1), []
     for latents, width, rows, most in kinds:
         size = int(width * effort) + 1, min(n // rows, most)
