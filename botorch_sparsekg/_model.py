@@ -15,7 +15,7 @@ from botorch.posteriors import Posterior
 from torch import Tensor
 
 from botorch_sparsekg._bases import Basis, SplineBasis
-from botorch_sparsekg._beliefs.base import Belief, Observations
+from botorch_sparsekg._beliefs.base import Belief
 from botorch_sparsekg._beliefs.evidence import EvidenceBelief
 from botorch_sparsekg._beliefs.fusion import FusionBelief
 from botorch_sparsekg._beliefs.lasso_path import Penalty
