@@ -106,6 +106,7 @@ def test_tracking_metrics_are_predicted_and_cost_a_suggestion_nothing(lab, steps
     assert steps == [lab.of_row(p) for p in tried[:8]]
     assert tried == lab.run(lab.pool(), lab.of_row, 9)
     assert lab.predictions(client, lab.rows(3), "cost")[:, 0] == pytest.approx(1e3, abs=3)
+    lab.run(client, outcomes, 9)  # Until the fit cross-validates well, Ax reports raw data.
     assert set(client.get_best_parameterization()[1]) == {"y", "cost"}
 
 
