@@ -55,7 +55,7 @@ def _linear(results: Results) -> Figure:
         axes.set_xticks([], minor=True)
         axes.set(xlabel="Measurements", ylabel="Squared error, relative to the first")
     for axes in figure.axes:
-        axes.legend(frameon=False, loc="lower left")
+        axes.legend(frameon=False, loc="lower left", fontsize=8, labelspacing=0.2)
     return figure
 
 
