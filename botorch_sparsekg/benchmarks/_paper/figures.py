@@ -78,7 +78,8 @@ def _anova(runs: Runs) -> Figure:
             surfaces[f"{label}, n = {n}"] = estimate[0]
 
     figure = Figure(figsize=(12, 5.6), layout="constrained")
-    upper, lower = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=[2, 3]))
+    grid = figure.add_gridspec(2, 1, height_ratios=[2, 3])
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     line = np.linspace(0, 1, len(truth[1]))
     levels = np.linspace(min(truth[0]), max(truth[0]) + 2, 15)
     panels = upper.subplots(1, len(surfaces), sharey=True)
