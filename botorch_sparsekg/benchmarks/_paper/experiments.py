@@ -19,7 +19,7 @@ PENALTIES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 _QUIET = Policy("fusion", penalty=1.0)
 _NOISY = Policy("fusion", penalty=0.3, subgradient_bounds=(10.0, 10.0))
 _TABLE = {1: Policy("fusion", penalty=3.0, subgradient_bounds=(1.0, 1.0)), 10: _NOISY, 20: _NOISY}
-_ANOVA = {
+_ANOVA: dict[str, tuple[Family, Policy]] = {
     "noise 1": (partial(problems.anova, None, False), Policy("fusion", penalty=3.0)),
     "noise 20%": (partial(problems.anova, 20, False), _NOISY),
     "key region": (partial(problems.anova, None, True), _QUIET),
