@@ -8,6 +8,7 @@ from itertools import product
 import pandas as pd
 from tqdm.auto import tqdm
 
+from botorch_sparsekg._checks import as_count
 from botorch_sparsekg.benchmarks import _machine
 from botorch_sparsekg.benchmarks._markdown import table
 from botorch_sparsekg.benchmarks._policies import POLICIES, SparseKG
@@ -50,8 +51,11 @@ def main(argv: Sequence[str]) -> None:
         prog="python -m botorch_sparsekg.benchmarks speed", description=__doc__
     )
     parser.add_argument("--quick", action="store_true", help="one small case, as a check")
-    quick = parser.parse_args(argv).quick
-    widths, counts, seeds = ([10], [10], 1) if quick else ([100, 200], [10, 20, 30, 40, 50], 4)
+    parser.add_argument("--seeds", type=int, default=4, help="for each size (%(default)s)")
+    options = parser.parse_args(argv)
+    widths, counts, seeds = [100, 200], [10, 20, 30, 40, 50], as_count(options.seeds, "seeds", 1)
+    if options.quick:
+        widths, counts, seeds = [10], [10], 1
 
     for name in _POLICIES:  # Compiling and loading are paid once in a process, not at each step.
         _step(name, 10, 10, seed=0)
