@@ -101,7 +101,7 @@ class SparseAdditiveModel(Model):
             raise ValueError("warm_start and subgradient_bounds need update='fusion'.")
         else:
             self._fit = partial(EvidenceBelief.fit, **options)
-        self.belief: Belief = self._fit(self.basis, data)
+        self.belief: Belief = self._fit(basis=self.basis, data=data)
         # Ax's analyses read the dtype and device of a model from its first parameter.
         self._anchor = torch.nn.Parameter(torch.zeros((), dtype=torch.float64), requires_grad=False)
 
@@ -194,7 +194,7 @@ class SparseAdditiveModel(Model):
             return self._with(self.belief.updated(new))
         data = self.belief.data + new
         basis = default_basis(data.X)
-        model = self._with(self._fit(basis, data))
+        model = self._with(self._fit(basis=basis, data=data))
         model.basis = basis
         return model
 
