@@ -53,7 +53,6 @@ def _rivals(fusion: Policy) -> dict[str, Policy]:
 
 def cells(replications: int, budget: int, quick: bool) -> Iterator[Cell]:
     """Everything there is to run. No policy takes more than `budget` measurements."""
-    few = min(replications, max(replications // 10, 2))
 
     def group(
         experiment: str,
@@ -71,14 +70,11 @@ def cells(replications: int, budget: int, quick: bool) -> Iterator[Cell]:
 
     curve = (5, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 125, 150, 175, 200)
     family, noisy = partial(problems.sparse_linear, 5), partial(problems.sparse_linear, 30)
-    rivals = _rivals(_QUIET)
-    # At low noise these two have little left to learn after 100, and the second half costs most.
-    short = {"Evidence": rivals.pop("Evidence"), "Fusion, warm start": replace(_QUIET, starts=25)}
-    yield from group("linear", "noise 5%", family, short, curve[:11])
-    yield from group("linear", "noise 5%", family, rivals, curve)
+    warm = {"Fusion, warm start": replace(_QUIET, starts=25)}
+    yield from group("linear", "noise 5%", family, _rivals(_QUIET) | warm, curve)
     yield from group("linear", "noise 30%", noisy, _rivals(_NOISY), curve)
     sweep = {f"{constant:g}": replace(_QUIET, penalty=constant) for constant in PENALTIES}
-    yield from group("penalty", "noise 5%", family, sweep | {"KGLin": Policy("kglin")}, (200,), few)
+    yield from group("penalty", "noise 5%", family, sweep | {"KGLin": Policy("kglin")}, (200,))
 
     for name in problems.TEST_FUNCTIONS:
         for noise, fusion in _TABLE.items():
@@ -86,8 +82,7 @@ def cells(replications: int, budget: int, quick: bool) -> Iterator[Cell]:
             yield from group("table", f"{name} {noise}", hidden, _rivals(fusion), (50,))
 
     for name, (camel, fusion) in _ANOVA.items():
-        count = few if name.startswith("key region") else replications
-        yield from group("anova", name, camel, _rivals(fusion), (10, 30), count)
+        yield from group("anova", name, camel, _rivals(fusion), (10, 30))
     camel, fusion = _ANOVA["key region, counts"]
     drawn = {label: _rivals(fusion)[label] for label in ("Evidence", "Fusion", "KGLin")}
     yield from group("components", "camel", camel, drawn, (10, 30), 1)
@@ -95,4 +90,5 @@ def cells(replications: int, budget: int, quick: bool) -> Iterator[Cell]:
     sizes = (30, 40) if quick else (100, 200, 400, 800)
     for theorem in (1, 2):
         run = partial(rates.errors, theorem, sizes)
-        yield Cell("rates", f"Theorem {theorem}", "Fusion", "fusion", sizes, run, few, repr(sizes))
+        name = f"Theorem {theorem}"
+        yield Cell("rates", name, "Fusion", "fusion", sizes, run, replications, repr(sizes))
