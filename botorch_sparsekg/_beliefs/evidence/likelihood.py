@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from botorch_sparsekg._bases.base import spectrum
 from botorch_sparsekg._beliefs.evidence.problem import Design, Problem
 from botorch_sparsekg._beliefs.evidence.scales import (
     BANDWIDTH,
@@ -23,12 +24,7 @@ from botorch_sparsekg._compile import kernel, vector_kernel
 
 _JITTER = 1e-11  # of each diagonal entry: keeps the factorisation sound with exact measurements
 
-
-@kernel
-def smoothness(degree: int, bandwidth: float) -> float:
-    """The bases' `spectrum`, compiled."""
-    ratio = degree * degree / (bandwidth * bandwidth)
-    return 1.0 / (1.0 + ratio * ratio)
+smoothness = kernel(spectrum)
 
 
 @kernel

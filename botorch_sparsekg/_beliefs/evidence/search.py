@@ -1,4 +1,4 @@
-"""The plan of a pattern search: where its chains start, how long they run, and on which rows."""
+"""The plan of a pattern search: which chains run, for how long, and on which rows."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,22 +8,11 @@ import torch
 from scipy.special import betaln
 
 from botorch_sparsekg._bases import SplineBasis
-from botorch_sparsekg._beliefs.evidence.beam import beam_search
+from botorch_sparsekg._beliefs.evidence import starts
 from botorch_sparsekg._beliefs.evidence.chain import Trace, run_chain
-from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.pairs import promising_pairs
 from botorch_sparsekg._beliefs.evidence.problem import Problem
-from botorch_sparsekg._beliefs.evidence.proposals import prior_odds
-from botorch_sparsekg._beliefs.evidence.scales import (
-    DENSE,
-    NOISE,
-    OWN,
-    RESIDUAL,
-    SHARED,
-    Hyperprior,
-    State,
-    latent_of,
-)
+from botorch_sparsekg._beliefs.evidence.scales import OWN, SHARED, Hyperprior, State
 from botorch_sparsekg._beliefs.evidence.setting import Setting
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
 from botorch_sparsekg._beliefs.prior import Prior
@@ -31,14 +20,7 @@ from botorch_sparsekg._compile import in_parallel
 
 _PILOT_ROWS = 200  # larger data is first searched on this many rows, then on three times more...
 _PAIR_ROUNDS = 3
-_FAINT = 1e-3  # a variance at which a term explains next to nothing
 _STRANDED = 3.0  # log odds by which a chain's best state must trail the best chain's average
-
-# For three kinds of truth: the latents of variance, bandwidth, sharpness and the joint term; the
-# beam's width; the rows needed for each group; the most groups.
-_STRAIGHT = ((0.0, -2.5, 0.0, -1.0), 6, 3, 14)
-_CURVED = ((0.3, 0.6, 0.0, -1.0), 10, 4, 7)
-_JOINT = ((1.0, 0.0, -0.5, 0.5), 6, 4, 5)
 
 
 @dataclass(frozen=True)
@@ -90,11 +72,11 @@ def _two_chains(
     empty = State(np.zeros(0, np.int64), np.zeros((0, OWN)), np.zeros(SHARED))
 
     def from_lasso() -> Trace:
-        start = _lasso_start(path, problem) if options.lasso_start else empty
+        start = starts.lasso_start(path, problem) if options.lasso_start else empty
         return run_chain(problem, start, length * 7 // 10, length, first)
 
     def from_beam() -> Trace:
-        start = _beam_start(problem) if options.beam_start else empty
+        start = starts.beam_start(problem) if options.beam_start else empty
         return run_chain(problem, start, length // 5, length, second)
 
     return _unstranded(problem, in_parallel(from_lasso, from_beam))
@@ -117,22 +99,8 @@ def lengthened(problem: Problem, traces: list[Trace], seed: int) -> list[Trace]:
 def _continued(
     problem: Problem, traces: list[Trace], sweeps: int | None, rng: np.random.Generator
 ) -> Trace:
-    length, start = sweeps or _sweeps(problem), traces[0].state(-1)
-    # The dense term would hold on to effects that new rows or new groups can now pin down.
-    start.shared[DENSE] = min(start.shared[DENSE], latent_of(problem.hyperprior.dense, _FAINT))
-    return run_chain(problem, _pruned(problem, start), length // 2, length, rng)
-
-
-def _pruned(problem: Problem, state: State) -> State:
-    """Without groups that do not pay their way, which a short chain might never try to drop."""
-    value = factorize(problem, state)[0]
-    for group in state.active:
-        others = state.active != group
-        smaller = State(state.active[others], state.own[others], state.shared)
-        rest = factorize(problem, smaller)[0]
-        if rest > value + np.log(prior_odds(problem, smaller.active)[group]):
-            state, value = smaller, rest
-    return state
+    length, start = sweeps or _sweeps(problem), starts.restart(problem, traces[0].state(-1))
+    return run_chain(problem, start, length // 2, length, rng)
 
 
 def _sweeps(problem: Problem) -> int:
@@ -140,44 +108,6 @@ def _sweeps(problem: Problem) -> int:
     n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
     wanted = 60 * max(p / 100, 0.3) ** 0.35 * min(max(n / 50, 1.0), 3.0)
     return int(max(min(wanted, 1.5e10 / (n**3 + 1)), 12))
-
-
-def _lasso_start(path: LassoPath, problem: Problem) -> State:
-    """The Lasso's largest groups, after any that the prior favours."""
-    sizes, odds = path.group_sizes().numpy(), problem.patterns.odds
-    # Rounded, so that the start does not depend on the route by which the Lasso got here.
-    sizes = (sizes / (sizes.max() or 1.0)).round(2)
-    sizes = np.where(odds > 1, 2.0, sizes * (odds > 0))
-    most = max(problem.design.columns.shape[1] // 4, (odds > 1).sum())
-    ranked = np.argsort(-sizes, kind="stable")[:most]
-    active = ranked[sizes[ranked] > 0]
-    shared = np.zeros(SHARED)
-    shared[DENSE] = min(latent_of(problem.hyperprior.dense, 0.05), 0.0)
-    return State(active, np.zeros((len(active), OWN)), shared)
-
-
-def _beam_start(problem: Problem) -> State:
-    design, kinds = problem.design, [_STRAIGHT]
-    if design.degrees.any() and not len(design.root):
-        kinds.append(_CURVED)
-    if len(design.coordinates):
-        kinds.append(_JOINT)
-    n, p = design.columns.shape[1], len(problem.patterns.shares)
-    # With more rows a true group stands out alone, and a narrow beam is enough.
-    effort = max(p / 100, 0.1) ** 0.6 * min(40 / max(n, 1), 1.0) ** 1.5
-    # The beam starts with everything unexplained: as noise if that is unknown, else as residual.
-    counts, prior = problem.outcomes.counts, problem.hyperprior
-    variances, tuned = [0.7, _FAINT, _FAINT], RESIDUAL
-    if repeats := np.maximum(counts - 1, 0).sum():  # These measure the noise directly.
-        variances[1] = max(problem.outcomes.scatter.sum() / repeats, 1e-6)
-    elif counts.any():
-        variances, tuned = [_FAINT, 1.0, _FAINT], NOISE
-    background = list(map(latent_of, (prior.residual, prior.noise, prior.dense), variances))
-    favoured, results = np.flatnonzero(problem.patterns.odds > 1), []
-    for latents, width, rows, most in kinds:
-        size = int(width * effort) + 1, min(n // rows, most)
-        results.append(beam_search(problem, favoured, np.r_[latents, background], tuned, *size))
-    return max(results, key=lambda result: round(result[1], 4))[0]
 
 
 def _unstranded(problem: Problem, traces: list[Trace]) -> list[Trace]:

@@ -1,0 +1,80 @@
+"""The states from which chains start."""
+
+import numpy as np
+
+from botorch_sparsekg._beliefs.evidence.beam import beam_search
+from botorch_sparsekg._beliefs.evidence.likelihood import factorize
+from botorch_sparsekg._beliefs.evidence.problem import Problem
+from botorch_sparsekg._beliefs.evidence.proposals import prior_odds
+from botorch_sparsekg._beliefs.evidence.scales import (
+    DENSE,
+    NOISE,
+    OWN,
+    RESIDUAL,
+    SHARED,
+    State,
+    latent_of,
+)
+from botorch_sparsekg._beliefs.lasso_path import LassoPath
+
+_FAINT = 1e-3  # a variance at which a term explains next to nothing
+
+# For three kinds of truth: the latents of variance, bandwidth, sharpness and the joint term; the
+# beam's width; the rows needed for each group; the most groups.
+_STRAIGHT = ((0.0, -2.5, 0.0, -1.0), 6, 3, 14)
+_CURVED = ((0.3, 0.6, 0.0, -1.0), 10, 4, 7)
+_JOINT = ((1.0, 0.0, -0.5, 0.5), 6, 4, 5)
+
+
+def lasso_start(path: LassoPath, problem: Problem) -> State:
+    """The Lasso's largest groups, after any that the prior favours."""
+    sizes, odds = path.group_sizes().numpy(), problem.patterns.odds
+    # Rounded, so that the start does not depend on the route by which the Lasso got here.
+    sizes = (sizes / (sizes.max() or 1.0)).round(2)
+    sizes = np.where(odds > 1, 2.0, sizes * (odds > 0))
+    most = max(problem.design.columns.shape[1] // 4, (odds > 1).sum())
+    ranked = np.argsort(-sizes, kind="stable")[:most]
+    active = ranked[sizes[ranked] > 0]
+    shared = np.zeros(SHARED)
+    shared[DENSE] = min(latent_of(problem.hyperprior.dense, 0.05), 0.0)
+    return State(active, np.zeros((len(active), OWN)), shared)
+
+
+def beam_start(problem: Problem) -> State:
+    design, kinds = problem.design, [_STRAIGHT]
+    if design.degrees.any() and not len(design.root):
+        kinds.append(_CURVED)
+    if len(design.coordinates):
+        kinds.append(_JOINT)
+    n, p = design.columns.shape[1], len(problem.patterns.shares)
+    # With more rows a true group stands out alone, and a narrow beam is enough.
+    effort = max(p / 100, 0.1) ** 0.6 * min(40 / max(n, 1), 1.0) ** 1.5
+    # The beam starts with everything unexplained: as noise if that is unknown, else as residual.
+    counts, prior = problem.outcomes.counts, problem.hyperprior
+    variances, tuned = [0.7, _FAINT, _FAINT], RESIDUAL
+    if repeats := np.maximum(counts - 1, 0).sum():  # These measure the noise directly.
+        variances[1] = max(problem.outcomes.scatter.sum() / repeats, 1e-6)
+    elif counts.any():
+        variances, tuned = [_FAINT, 1.0, _FAINT], NOISE
+    background = list(map(latent_of, (prior.residual, prior.noise, prior.dense), variances))
+    favoured, results = np.flatnonzero(problem.patterns.odds > 1), []
+    for latents, width, rows, most in kinds:
+        size = int(width * effort) + 1, min(n // rows, most)
+        results.append(beam_search(problem, favoured, np.r_[latents, background], tuned, *size))
+    return max(results, key=lambda result: round(result[1], 4))[0]
+
+
+def restart(problem: Problem, state: State) -> State:
+    """For new rows or groups: without the groups that do not pay their way, which a short chain
+    might never try to drop.
+    """
+    # The dense term would hold on to effects that can now be pinned down.
+    state.shared[DENSE] = min(state.shared[DENSE], latent_of(problem.hyperprior.dense, _FAINT))
+    value = factorize(problem, state)[0]
+    for group in state.active:
+        others = state.active != group
+        smaller = State(state.active[others], state.own[others], state.shared)
+        rest = factorize(problem, smaller)[0]
+        if rest > value + np.log(prior_odds(problem, smaller.active)[group]):
+            state, value = smaller, rest
+    return state
