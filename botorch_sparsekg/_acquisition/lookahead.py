@@ -27,9 +27,7 @@ class View:
         return variance if self.pending is None else variance - self.pending.square().sum(-1)
 
     def covariance(self, other: "View") -> Tensor:
-        covariance = self.projection.covariance(other.projection).add_(
-            self.between.T @ other.between
-        )
+        covariance = self.projection.covariance(other.projection, self.between.T @ other.between)
         if self.pending is not None and other.pending is not None:
             covariance.baddbmm_(self.pending, other.pending.mT, alpha=-1.0)
         return covariance

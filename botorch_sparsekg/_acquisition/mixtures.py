@@ -59,7 +59,7 @@ class _Stock(Projection):
         self.mean = normal.mean.reshape(-1, len(X)).double().cpu()
         self.variance = normal.lazy_covariance_matrix.diagonal().reshape(-1, len(X)).double().cpu()
 
-    def covariance(self, other: Self) -> Tensor:
+    def covariance(self, other: Self, plus: Tensor | float = 0.0) -> Tensor:
         q = len(self._X)
         joint = _normal(self._model, torch.cat([self._X, other._X])).covariance_matrix
-        return joint[..., :q, q:].reshape(-1, q, len(other._X)).double().cpu().contiguous()
+        return joint[..., :q, q:].reshape(-1, q, len(other._X)).double().cpu().contiguous() + plus

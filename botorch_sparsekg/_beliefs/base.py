@@ -44,8 +44,11 @@ class Projection(ABC):
     variance: Tensor  # ... x K x q
 
     @abstractmethod
-    def covariance(self, other: Self) -> Tensor:
-        """A new `... x K x q x q'` tensor: covariance with another projection's points."""
+    def covariance(self, other: Self, plus: Tensor | float = 0.0) -> Tensor:
+        """A new `... x K x q x q'` tensor: covariance with another projection's points.
+
+        `plus` is added to every pattern's, which can save the caller a pass over the result.
+        """
 
 
 @dataclass(frozen=True)

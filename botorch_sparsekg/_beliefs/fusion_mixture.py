@@ -54,9 +54,10 @@ class MixtureProjection(Projection):
         parts = [(part * design.unsqueeze(-3)).sum(-1) for part in mixture.times_covariance(design)]
         self.variance = level_variance + torch.cat(parts, -2).clamp(min=0.0)
 
-    def covariance(self, other: Self) -> Tensor:
+    def covariance(self, other: Self, plus: Tensor | float = 0.0) -> Tensor:
         if self._design.numel() > other._design.numel():
-            return other.covariance(self).mT.contiguous()
+            return other.covariance(self).mT.contiguous().add_(plus)
         right = other._design.mT.unsqueeze(-3)
         parts = [part @ right for part in self._mixture.times_covariance(self._design)]
-        return (parts[0] if len(parts) == 1 else torch.cat(parts, -3)).add_(self._level_variance)
+        covariance = parts[0] if len(parts) == 1 else torch.cat(parts, -3)
+        return covariance.add_(self._level_variance + plus)

@@ -11,8 +11,7 @@ from botorch_sparsekg._bases import Basis, SplineBasis
 from botorch_sparsekg._beliefs.base import Belief, Draws, Observations, Projection
 from botorch_sparsekg._beliefs.evidence import effects
 from botorch_sparsekg._beliefs.evidence.chain import Trace
-from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
-from botorch_sparsekg._beliefs.evidence.scales import JOINT
+from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians, joint_first
 from botorch_sparsekg._beliefs.evidence.search import Options, lengthened, search
 from botorch_sparsekg._beliefs.lasso_path import LassoPath, Penalty
 from botorch_sparsekg._beliefs.prior import Prior
@@ -37,7 +36,7 @@ class EvidenceBelief(Belief):
         count = min(count, len(draws))
         kept = [draws[(2 * k + 1) * len(draws) // (2 * count)] for k in range(count)]
         states = (trace.state(sweep) for trace, sweep in kept)
-        self._states = sorted(states, key=lambda s: (len(s.active) < 2, -s.shared[JOINT]))
+        self._states = joint_first(setting.problem, states)
         self._setting, self._traces = setting, traces
 
         groups = setting.basis.groups

@@ -3,7 +3,7 @@
 Shapes: `K` states, `n` distinct measured rows, `c` columns used by any state, `r` by the widest.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -27,10 +27,15 @@ def _padded(rows: Sequence[np.ndarray]) -> Tensor:
     return torch.from_numpy(table)
 
 
+def joint_first(problem: Problem, states: Iterable[State]) -> list[State]:
+    """Those with a joint term first, so that it is computed for a slice of the states only."""
+    return sorted(states, key=lambda s: len(decode(problem.design, problem.hyperprior, s)[2]) == 0)
+
+
 class Gaussians:
     """`K` Gaussian processes conditioned on the rows `X`. Variances are held in raw units.
 
-    States with a joint term must come first, so that it is computed for a slice of them only.
+    The states must be in the order of `joint_first`.
     """
 
     def __init__(
@@ -96,11 +101,13 @@ class Gaussians:
         constant = self.intercept + self.joint + self.dense + self.residual
         return torch.linalg.vecdot(at.features, at.features) + constant[:, None]
 
-    def prior_covariance(self, left: "Points", right: "Points") -> Tensor:
+    def prior_covariance(
+        self, left: "Points", right: "Points", plus: Tensor | float = 0.0
+    ) -> Tensor:
         """`... x K x q x q'`."""
         dense = gaussian_kernel(left.dense, right.dense)[..., None, :, :]
-        intercept = dense.new_tensor(self.intercept)
-        covariance = torch.addcmul(intercept, dense, self.dense[:, None, None])
+        common = dense.new_tensor(self.intercept) + plus
+        covariance = torch.addcmul(common, dense, self.dense[:, None, None])
         same = (left.keys[..., None] == right.keys[..., None, :]).nonzero(as_tuple=True)
         covariance.movedim(-3, -1)[same] += self.residual
         # One state at a time: a temporary for all of them would be paged in afresh on each call.
@@ -178,6 +185,6 @@ class Conditioned(Projection):
         explained = torch.linalg.vecdot(self._explained, self._explained)
         return (self._gaussians.prior_variance(self._points) - explained).clamp(min=0.0)
 
-    def covariance(self, other: Self) -> Tensor:
-        prior = self._gaussians.prior_covariance(self._points, other._points)
+    def covariance(self, other: Self, plus: Tensor | float = 0.0) -> Tensor:
+        prior = self._gaussians.prior_covariance(self._points, other._points, plus)
         return add_product(prior, self._explained, other._explained, -1.0)
