@@ -67,5 +67,9 @@ def in_parallel(*tasks: Callable[[], T]) -> list[T]:
     for pause in _openmp_pauses():
         pause(_OMP_PAUSE_SOFT)
     with ThreadPoolExecutor(workers) as pool:
-        others = [pool.submit(task) for task in tasks[1:]]
-        return [tasks[0](), *(other.result() for other in others)]
+        others = {index: pool.submit(tasks[index]) for index in range(1, len(tasks))}
+        done = {0: tasks[0]()}
+        for index in reversed(others):  # This thread takes what the pool has not yet begun.
+            if others[index].cancel():
+                done[index] = tasks[index]()
+        return [done[i] if i in done else others[i].result() for i in range(len(tasks))]

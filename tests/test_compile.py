@@ -2,6 +2,7 @@
 
 import importlib.util
 import threading
+from functools import partial
 
 import numba
 import pytest
@@ -44,10 +45,15 @@ def test_kernels_run_and_are_cached_wherever_they_can_be(blocked, kept_in, tmp_p
     assert {file.relative_to(tmp_path).parts[0] for file in tmp_path.rglob("*.nbi")} == kept_in
 
 
-@pytest.mark.parametrize("limit", [1, 2])
-def test_tasks_keep_their_order_and_honour_torchs_thread_limit(limit, monkeypatch):
+@pytest.mark.parametrize("limit", [1, 2, 3])
+def test_tasks_keep_their_order_and_use_as_many_threads_as_torch_may(limit, monkeypatch):
     monkeypatch.setattr(torch, "get_num_threads", lambda: limit)
-    results = in_parallel(*(lambda i=i: (i, threading.get_ident()) for i in range(5)))
-    order, threads = zip(*results, strict=True)
-    assert order == (0, 1, 2, 3, 4)
+    together = threading.Barrier(limit)
+
+    def task(index):
+        together.wait(timeout=60)
+        return index, threading.get_ident()
+
+    order, threads = zip(*in_parallel(*(partial(task, i) for i in range(6))), strict=True)
+    assert order == tuple(range(6))
     assert len(set(threads)) == limit

@@ -74,6 +74,24 @@ def test_auto_finds_a_pair_without_main_effects_among_100_features(seed):
     assert len(model.groups) < 200
 
 
+@pytest.mark.parametrize(
+    ("truth", "features"),
+    [
+        (lambda x, y, z: 12 * (x - 0.5) * (y - 0.5), {7, 31}),
+        (lambda x, y, z: torch.sin(6 * (x + y)), {7, 31}),
+        (lambda x, y, z: 8 * (x - 0.5) * (y - 0.5) + 2 * z, {7, 31, 64}),
+    ],
+    ids=["product", "ridge", "product and line"],
+)
+@pytest.mark.parametrize("counts", [None, {7: (99, 1)}], ids=["no hint", "one known"])
+def test_finds_features_that_only_act_together_among_100(truth, features, counts):
+    for seed in range(3):
+        X, noise = draw(seed, 50, 100)
+        y = truth(*X[:, [7, 31, 64]].T) + 0.05 * noise
+        model = SparseAdditiveModel(X, y[:, None], beta_counts=counts)
+        assert found(model) == {(feature,) for feature in features}
+
+
 def test_finds_the_groups_of_a_linear_model_whatever_the_columns_units():
     X, noise = draw(0, 60, 40)
     y = (X[:, 1::10].sum(1) - X[:, 7::10].sum(1) + 0.1 * noise)[:, None]

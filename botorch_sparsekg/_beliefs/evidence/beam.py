@@ -20,16 +20,19 @@ _HOPELESS = 10.0  # log odds below the best at which larger patterns are given u
 
 @kernel
 def beam_search(
-    problem: Problem, root: np.ndarray, shared: np.ndarray, tuned: int, width: int, depth: int
+    problem: Problem, patterns: np.ndarray, shared: np.ndarray, tuned: int, width: int, depth: int
 ) -> tuple[State, float]:
-    """The best state of the `root` groups and up to `depth` more, and its log posterior.
+    """The best state of one row of `patterns` and up to `depth` more groups, and its log posterior.
 
     All scales stay at `shared` except the `tuned` one, which holds what is still unexplained.
     """
-    patterns = root.reshape((1, len(root)))
-    levels, log_priors = np.full(1, shared[tuned]), np.zeros(1)
-    best, best_value = State(patterns[0], np.zeros((len(root), OWN)), shared), -math.inf
-    for size in range(len(root), len(root) + depth + 1):
+    count, first = patterns.shape
+    levels, log_priors = np.full(count, shared[tuned]), np.zeros(count)
+    for node in range(count):
+        for j in range(first):
+            log_priors[node] += math.log(prior_odds(problem, patterns[node, :j])[patterns[node, j]])
+    best, best_value = State(patterns[0], np.zeros((first, OWN)), shared), -math.inf
+    for size in range(first, first + depth + 1):
         values, keys = np.full(width, -math.inf), np.zeros(width)
         children = np.empty((width, size + 1), np.int64)
         child_levels, child_priors = np.empty(width), np.empty(width)
@@ -50,6 +53,8 @@ def beam_search(
             leader = max(leader, value)
             if value > best_value:
                 best, best_value = state, value
+            if size == first + depth:
+                continue
 
             odds = prior_odds(problem, state.active)
             scores = addition_scores(problem, state.shared, np.zeros(OWN), factor, whitened)

@@ -25,7 +25,7 @@ _STRANDED = 3.0  # log odds by which a chain's best state must trail the best ch
 
 @dataclass(frozen=True)
 class Options:
-    """The last four are fixed for users. Tests and the ablation benchmark vary them."""
+    """The last five are fixed for users. Tests and the ablation benchmark vary them."""
 
     prior: Prior
     seed: int
@@ -34,6 +34,7 @@ class Options:
     sweeps: int | None = None
     lasso_start: bool = True
     beam_start: bool = True
+    neighbour_start: bool = True
 
 
 def search(path: LassoPath, options: Options) -> tuple[Setting, list[Trace]]:
@@ -67,19 +68,16 @@ def search(path: LassoPath, options: Options) -> tuple[Setting, list[Trace]]:
 def _two_chains(
     path: LassoPath, problem: Problem, options: Options, rng: np.random.Generator
 ) -> list[Trace]:
-    """One from the Lasso's support, one from a beam search; they take about equally long."""
+    """One from the Lasso's support, and one from a beam search, which needs less burn-in."""
     length, (first, second) = options.sweeps or _sweeps(problem), rng.spawn(2)
     empty = State(np.zeros(0, np.int64), np.zeros((0, OWN)), np.zeros(SHARED))
-
-    def from_lasso() -> Trace:
-        start = starts.lasso_start(path, problem) if options.lasso_start else empty
-        return run_chain(problem, start, length * 7 // 10, length, first)
-
-    def from_beam() -> Trace:
-        start = starts.beam_start(problem) if options.beam_start else empty
-        return run_chain(problem, start, length // 5, length, second)
-
-    return _unstranded(problem, in_parallel(from_lasso, from_beam))
+    lasso = starts.lasso_start(path, problem) if options.lasso_start else empty
+    beam = starts.beam_start(problem, options.neighbour_start) if options.beam_start else empty
+    traces = in_parallel(
+        partial(run_chain, problem, lasso, length * 7 // 10, length, first),
+        partial(run_chain, problem, beam, length // 5, length, second),
+    )
+    return _unstranded(problem, traces)
 
 
 def lengthened(problem: Problem, traces: list[Trace], seed: int) -> list[Trace]:

@@ -1,9 +1,13 @@
 """The states from which chains start."""
 
+from functools import partial
+from itertools import groupby
+
 import numpy as np
 
 from botorch_sparsekg._beliefs.evidence.beam import beam_search
 from botorch_sparsekg._beliefs.evidence.likelihood import factorize
+from botorch_sparsekg._beliefs.evidence.neighbours import acting_together
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.proposals import prior_odds
 from botorch_sparsekg._beliefs.evidence.scales import (
@@ -16,6 +20,7 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     latent_of,
 )
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
+from botorch_sparsekg._compile import in_parallel
 
 _FAINT = 1e-3  # a variance at which a term explains next to nothing
 
@@ -24,6 +29,9 @@ _FAINT = 1e-3  # a variance at which a term explains next to nothing
 _STRAIGHT = ((0.0, -2.5, 0.0, -1.0), 6, 3, 14)
 _CURVED = ((0.3, 0.6, 0.0, -1.0), 10, 4, 7)
 _JOINT = ((1.0, 0.0, -0.5, 0.5), 6, 4, 5)
+# The same latents, for features that act together on a rough surface or on a smooth one.
+_SURFACES = ((1.0, 0.0, 0.5, 1.5), (1.2, 0.0, -0.8, 0.8))
+_SURFACE_ROWS = 12  # fewer cannot show one
 
 
 def lasso_start(path: LassoPath, problem: Problem) -> State:
@@ -40,28 +48,53 @@ def lasso_start(path: LassoPath, problem: Problem) -> State:
     return State(active, np.zeros((len(active), OWN)), shared)
 
 
-def beam_start(problem: Problem) -> State:
+def beam_start(problem: Problem, neighbours: bool) -> State:
+    """The best that beams for several kinds of truth, and the screen of neighbours, can find."""
     design, kinds = problem.design, [_STRAIGHT]
     if design.degrees.any() and not len(design.root):
         kinds.append(_CURVED)
     if len(design.coordinates):
         kinds.append(_JOINT)
-    n, p = design.columns.shape[1], len(problem.patterns.shares)
+    tasks = [partial(_grown, problem, *kind) for kind in kinds]
+    if neighbours and len(design.coordinates) and design.columns.shape[1] >= _SURFACE_ROWS:
+        tasks.insert(1, partial(_screened, problem))
+    results = [result for results in in_parallel(*tasks) for result in results]
+    return max(results, key=lambda result: round(result[1], 4))[0]
+
+
+def _grown(
+    problem: Problem, latents: tuple[float, ...], width: int, rows: int, most: int
+) -> list[tuple[State, float]]:
+    n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
     # With more rows a true group stands out alone, and a narrow beam is enough.
     effort = max(p / 100, 0.1) ** 0.6 * min(40 / max(n, 1), 1.0) ** 1.5
-    # The beam starts with everything unexplained: as noise if that is unknown, else as residual.
+    size = int(width * effort) + 1, min(n // rows, most)
+    favoured = np.flatnonzero(problem.patterns.odds > 1)
+    return [beam_search(problem, favoured[None], *_unexplained(problem, latents), *size)]
+
+
+def _screened(problem: Problem) -> list[tuple[State, float]]:
+    odds, outcomes = problem.patterns.odds, problem.outcomes
+    favoured, features = np.flatnonzero(odds > 1), np.flatnonzero(odds > 0)
+    y = np.where(outcomes.precision > 0, outcomes.known_mean, outcomes.unknown_mean)
+    sets = [np.union1d(favoured, found) for found in acting_together(problem.design, y, features)]
+    tables = [np.array(list(equal)) for _, equal in groupby(sorted(sets, key=len), len)]
+    surfaces = [_unexplained(problem, latents) for latents in _SURFACES]
+    return [beam_search(problem, table, *scales, 1, 0) for table in tables for scales in surfaces]
+
+
+def _unexplained(problem: Problem, latents: tuple[float, ...]) -> tuple[np.ndarray, int]:
+    """Shared latents that leave everything unexplained, and which of them holds it: the noise if
+    that is unknown, else the residual.
+    """
     counts, prior = problem.outcomes.counts, problem.hyperprior
     variances, tuned = [0.7, _FAINT, _FAINT], RESIDUAL
     if repeats := np.maximum(counts - 1, 0).sum():  # These measure the noise directly.
         variances[1] = max(problem.outcomes.scatter.sum() / repeats, 1e-6)
     elif counts.any():
         variances, tuned = [_FAINT, 1.0, _FAINT], NOISE
-    background = list(map(latent_of, (prior.residual, prior.noise, prior.dense), variances))
-    favoured, results = np.flatnonzero(problem.patterns.odds > 1), []
-    for latents, width, rows, most in kinds:
-        size = int(width * effort) + 1, min(n // rows, most)
-        results.append(beam_search(problem, favoured, np.r_[latents, background], tuned, *size))
-    return max(results, key=lambda result: round(result[1], 4))[0]
+    background = map(latent_of, (prior.residual, prior.noise, prior.dense), variances)
+    return np.array([*latents, *background]), tuned
 
 
 def restart(problem: Problem, state: State) -> State:
