@@ -92,6 +92,22 @@ def test_finds_features_that_only_act_together_among_100(truth, features, counts
         assert found(model) == {(feature,) for feature in features}
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_effects_that_multiply_are_found_and_their_curves_are_in_the_users_units(sign):
+    pool, noise = draw(0, 400, 100)
+    rates = torch.tensor([2.0, -1.8, 1.6, 1.4], dtype=torch.float64)
+    truth = sign * 100 * torch.exp((pool[:, :4] - 0.5) @ rates)
+    model = SparseAdditiveModel(pool[:60], (truth + 5 * noise)[:60, None])
+    assert found(model) == {(0,), (1,), (2,), (3,)}
+    assert sign * model.belief._gaussians.bends.mean() > 0.4
+    error = model.posterior(pool).mean[:, 0] - truth
+    assert error.std() < 0.35 * truth.std()
+
+    u, averages = torch.linspace(0.05, 0.95, 9, dtype=torch.float64), (rates / 2).sinh() * 2 / rates
+    curve = sign * 100 * averages.prod() * (torch.exp(rates[0] * (u - 0.5)) / averages[0] - 1)
+    assert (model.component(0, u)[0] - curve).abs().max() < 0.2 * curve.abs().max()
+
+
 def test_finds_the_groups_of_a_linear_model_whatever_the_columns_units():
     X, noise = draw(0, 60, 40)
     y = (X[:, 1::10].sum(1) - X[:, 7::10].sum(1) + 0.1 * noise)[:, None]

@@ -53,7 +53,7 @@ class Projection(ABC):
 
 @dataclass(frozen=True)
 class Draws:
-    """`c` functions drawn from a belief, up to a constant each."""
+    """`c` functions drawn from a belief, each up to a rising map, which keeps its optimum."""
 
     features: Tensor  # c x d, bool: the features on which each function depends
     evaluate: Callable[[int, Tensor], Tensor]  # (which draw, N x d) -> N

@@ -33,6 +33,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "No joint term": {"hyperprior": Hyperprior(joint_threshold=10.0)},
     "No dense term": {"hyperprior": Hyperprior(dense=_OFF)},
     "No dense term or residual": {"hyperprior": Hyperprior(dense=_OFF, residual=_OFF)},
+    "No bend": {"hyperprior": Hyperprior(bend_threshold=30.0)},
     "One fixed smoothness": {"hyperprior": Hyperprior(bandwidth=(1.8, 0.0, 0.0))},
     "One pattern": {"num_patterns": 1},
 }

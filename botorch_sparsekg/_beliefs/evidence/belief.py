@@ -10,6 +10,7 @@ from torch import Tensor
 from botorch_sparsekg._bases import Basis, SplineBasis
 from botorch_sparsekg._beliefs.base import Belief, Draws, Observations, Projection
 from botorch_sparsekg._beliefs.evidence import effects
+from botorch_sparsekg._beliefs.evidence.bend import Bent
 from botorch_sparsekg._beliefs.evidence.chain import Trace
 from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians, joint_first
 from botorch_sparsekg._beliefs.evidence.search import Options, lengthened, search
@@ -103,7 +104,9 @@ class EvidenceBelief(Belief):
         return torch.lerp(inferred, known.median(), len(known) / len(self.data))
 
     def project(self, X: Tensor) -> Projection:
-        return Conditioned(self._gaussians, X)
+        g = self._gaussians
+        straight = Conditioned(g, X)
+        return Bent(straight, g.bends, g.units) if g.bends.any() else straight
 
     def component(self, features: tuple[int, ...], values: Tensor) -> tuple[Tensor, Tensor]:
         return effects.component(self._gaussians, features, values)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from botorch_sparsekg._beliefs.evidence.likelihood import factorize
+from botorch_sparsekg._beliefs.evidence.likelihood import bend_of, factorize
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.proposals import addition_scores, prior_odds
-from botorch_sparsekg._beliefs.evidence.scale_moves import perturb
+from botorch_sparsekg._beliefs.evidence.scale_moves import perturb, rebend
 from botorch_sparsekg._beliefs.evidence.scales import OWN, SHARED, State
 from botorch_sparsekg._compile import kernel
 
@@ -50,7 +50,7 @@ def run_chain(
         np.empty((sweeps, size, OWN)),
         np.empty((sweeps, SHARED)),
     )
-    moves = (sweeps, 1 + _SCALE_MOVES)
+    moves = (sweeps, 1 + _SCALE_MOVES + problem.design.bends)
     _run(problem, start, rng.random((*moves, 4)), rng.standard_normal((*moves, OWN)), trace)
     return Trace(*(values[burn_in:] for values in trace))
 
@@ -62,8 +62,10 @@ def _run(
     fit = _fit(problem, start)
     for sweep in range(len(uniforms)):
         fit = _pattern_move(problem, fit, uniforms[sweep, 0], normals[sweep, 0])
-        for move in range(1, uniforms.shape[1]):
+        for move in range(1, 1 + _SCALE_MOVES):
             fit = _scale_move(problem, fit, uniforms[sweep, move], normals[sweep, move])
+        if problem.design.bends:
+            fit = _bend_move(problem, fit, uniforms[sweep, -1], normals[sweep, -1])
         active, own, shared = fit.state
         trace.log_likelihoods[sweep], trace.sizes[sweep] = fit.log_likelihood, len(active)
         for slot in range(len(active)):
@@ -159,3 +161,15 @@ def _scale_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.ndar
     proposal = _fit(problem, state)
     gain = proposal.log_likelihood - fit.log_likelihood
     return proposal if math.log(uniform[3]) < gain + log_ratio else fit
+
+
+@kernel
+def _bend_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.ndarray) -> Fit:
+    state = State(fit.state.active, fit.state.own, fit.state.shared.copy())
+    log_ratio = rebend(state, uniform[0], normal[0])
+    # Most moves start and end without a bend, and need no new factor.
+    proposal = Fit(state, fit.log_likelihood, fit.factor, fit.whitened)
+    if bend_of(problem, state) != bend_of(problem, fit.state):
+        proposal = _fit(problem, state)
+    gain = proposal.log_likelihood - fit.log_likelihood
+    return proposal if math.log(uniform[1]) < gain + log_ratio else fit

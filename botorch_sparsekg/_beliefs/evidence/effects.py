@@ -1,17 +1,53 @@
 """Single terms of the fitted function, and whole functions drawn from the belief."""
 
+from itertools import combinations
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from botorch_sparsekg._bases import SplineBasis
 from botorch_sparsekg._beliefs.base import Draws
-from botorch_sparsekg._beliefs.evidence.gaussians import Gaussians
+from botorch_sparsekg._beliefs.evidence.bend import lift
+from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
 from botorch_sparsekg._beliefs.evidence.terms import gaussian_kernel
 
 
 def component(g: Gaussians, features: tuple[int, ...], values: Tensor) -> tuple[Tensor, Tensor]:
     """Mean and variance, each `K x N`, of the functional ANOVA term in `features`.
+
+    A bend mixes the terms. So it is applied with each subset of the features set to `values` in the
+    reference points, and the averages are combined by inclusion and exclusion.
+    """
+    mean, variance = _straight_term(g, features, values)
+    basis = g.terms.basis
+    if not (g.bends.any() and isinstance(basis, SplineBasis)):
+        return mean, variance
+    X, reference = basis.embed(features, values), _reference(basis)
+    subsets = [part for size in range(len(features) + 1) for part in combinations(features, size)]
+    both = torch.cat([X, reference])
+    terms = {part: _straight_term(g, part, both[:, part])[0] for part in subsets[1:]}
+    f = Conditioned(g, reference).mean
+    for part in subsets:
+        inside = (term for members, term in terms.items() if set(members) <= set(part))
+        new, old = sum(inside, f.new_zeros(len(f), len(both))).split([len(X), len(reference)], 1)
+        blocks = (block[..., None] + (f - old)[:, None] for block in new.split(512, 1))
+        lifts = [torch.stack(lift(at, g.bends[:, None, None], g.units)).mean(-1) for at in blocks]
+        rise, slope = torch.cat(lifts, -1)
+        mean = mean + (-1) ** (len(features) - len(part)) * rise
+    return mean, variance * slope.square()
+
+
+def _reference(basis: SplineBasis) -> Tensor:
+    """Points whose features are independent, each spread as in the pool."""
+    quantiles = basis.reference.repeat(4, 1).numpy()
+    return torch.from_numpy(np.random.default_rng(0).permuted(quantiles, axis=0))
+
+
+def _straight_term(
+    g: Gaussians, features: tuple[int, ...], values: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The term before any bend.
 
     The kernel terms have main effects and interactions too, which are found by averaging them over
     the other features. Without them a curve would lose whatever the joint term had taken over.
@@ -24,8 +60,7 @@ def component(g: Gaussians, features: tuple[int, ...], values: Tensor) -> tuple[
     cross, variance = at.features @ g.train.features.mT, at.features.square().sum(-1)
 
     if isinstance(basis, SplineBasis):
-        shuffled = np.random.default_rng(0).permuted(basis.reference.repeat(4, 1).numpy(), axis=0)
-        sets = at, g.train, g.points(torch.from_numpy(shuffled))
+        sets = at, g.train, g.points(_reference(basis))
         masks = [basis.coordinate_features == feature for feature in features]
         term = _kernel_term([points.dense for points in sets], masks)
         cross += g.dense[:, None, None] * term[0]

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from botorch_sparsekg._beliefs.base import Projection
-from botorch_sparsekg._beliefs.evidence.likelihood import decode, factorize
+from botorch_sparsekg._beliefs.evidence.likelihood import bend_of, decode, factorize
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.scales import State
 from botorch_sparsekg._beliefs.evidence.terms import Terms, gaussian_kernel
@@ -46,7 +46,8 @@ class Gaussians:
         X: Tensor,
         units: tuple[float, float],
     ) -> None:
-        self.terms, (centre, scale) = terms, units
+        self.terms, self.units, (centre, scale) = terms, units, units
+        self.bends = torch.from_numpy(np.array([bend_of(problem, state) for state in states]))
         self.intercept = terms.intercept * scale**2
         self.dense_scale = (problem.hyperprior.dense_sharpness / max(terms.num_varying, 1)) ** 0.5
         decoded = [decode(problem.design, problem.hyperprior, state) for state in states]

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from botorch_sparsekg._bases.base import spectrum
+from botorch_sparsekg._beliefs.evidence.bend import straightened
 from botorch_sparsekg._beliefs.evidence.problem import Design, Problem
 from botorch_sparsekg._beliefs.evidence.scales import (
     BANDWIDTH,
+    BEND,
     DENSE,
     JOINT,
     NOISE,
@@ -16,6 +18,7 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     VARIANCE,
     Hyperprior,
     State,
+    bend_size,
     group_scale,
     joint_share,
     shared_scale,
@@ -79,10 +82,21 @@ def decode(
     return columns, deviations, axes, inverse_lengths, variances
 
 
+@kernel
+def bend_of(problem: Problem, state: State) -> float:
+    prior, outcomes, latent = problem.hyperprior, problem.outcomes, state.shared[BEND]
+    if not problem.design.bends or abs(latent) <= prior.bend_threshold:
+        return 0.0
+    noise, typical = shared_scale(prior.noise, state.shared[NOISE]), 0.0
+    for i in range(len(outcomes.counts)):
+        typical += 1.0 / (outcomes.precision[i] + outcomes.counts[i] / noise) / len(outcomes.counts)
+    return bend_size(prior.bend_threshold, latent, typical)
+
+
 @vector_kernel
 def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.ndarray]:
     """The log marginal likelihood up to a constant, the Cholesky factor `L` of the outcomes'
-    covariance, and `L^-1` times their distance from the prior mean.
+    covariance, and `L^-1` times their distance from the prior mean, both with any bend taken out.
     """
     design, outcomes = problem.design, problem.outcomes
     columns, deviations, axes, inverse_lengths, variances = decode(
@@ -108,7 +122,7 @@ def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.nda
 
     intercept, dense, residual, noise = design.intercept, variances[1], variances[2], variances[3]
     log_likelihood, log_noise = 0.0, math.log(noise)
-    whitened = np.empty(n)
+    whitened, bend = np.empty(n), bend_of(problem, state)
     for i in range(n):
         row = covariance[i]
         for j in range(i + 1):
@@ -120,9 +134,13 @@ def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.nda
 
         known, count = outcomes.precision[i], outcomes.counts[i]
         precision = known + count / noise
-        row[i] += residual + 1.0 / precision + _JITTER * row[i]
         gap = outcomes.unknown_mean[i] - outcomes.known_mean[i]
         whitened[i] = outcomes.known_mean[i] + gap * count / noise / precision
+        slope = 1.0
+        if bend != 0.0:
+            whitened[i], slope = straightened(whitened[i], bend)
+            log_likelihood -= math.log(slope)
+        row[i] += residual + 1.0 / (precision * slope * slope) + _JITTER * row[i]
         # What repeats of one alternative say about the noise, apart from their mean.
         if count > 1.0:
             log_likelihood -= 0.5 * ((count - 1.0) * log_noise + outcomes.scatter[i] / noise)

@@ -26,6 +26,7 @@ class Design(NamedTuple):
     root: np.ndarray  # m x m: of the user's covariance; m x 1 if diagonal; empty without one
     intercept: float  # its prior variance
     num_varying: int  # features in the dense kernel
+    bends: bool  # whether the outcome may be a curve of the function
 
 
 class Sketch(NamedTuple):
@@ -99,6 +100,7 @@ def _design(terms: Terms, X: Tensor, hyperprior: Hyperprior) -> Design:
         root.contiguous().numpy(),
         terms.intercept,
         terms.num_varying,
+        len(joint) > 0 and terms.mean is None,
     )
 
 

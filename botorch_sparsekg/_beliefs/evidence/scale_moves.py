@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from botorch_sparsekg._beliefs.evidence.scales import (
+    BEND,
     DENSE,
     RESIDUAL,
     SHARPNESS,
@@ -14,6 +15,14 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     shared_scale,
 )
 from botorch_sparsekg._compile import kernel
+
+
+@kernel
+def rebend(state: State, size: float, normal: float) -> float:
+    """Move the bend's latent in place. Returns the log of the ratio of priors."""
+    before = state.shared[BEND]
+    state.shared[BEND] += normal * (0.15 + 2.0 * size * size)
+    return 0.5 * (before**2 - state.shared[BEND] ** 2)
 
 
 @kernel

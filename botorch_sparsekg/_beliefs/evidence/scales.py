@@ -13,8 +13,8 @@ import numpy as np
 from botorch_sparsekg._compile import kernel
 
 # Positions in the shared latents. The first three are also the positions in a group's own.
-VARIANCE, BANDWIDTH, SHARPNESS, JOINT, RESIDUAL, NOISE, DENSE = range(7)
-OWN, SHARED = 3, 7
+VARIANCE, BANDWIDTH, SHARPNESS, JOINT, RESIDUAL, NOISE, DENSE, BEND = range(8)
+OWN, SHARED = 3, 8
 
 
 class Hyperprior(NamedTuple):
@@ -33,6 +33,9 @@ class Hyperprior(NamedTuple):
     residual: tuple[float, float] = (0.005, 2.5)  # variance of each alternative's own offset
     noise: tuple[float, float] = (0.06, 2.0)  # variance of measurements that come without one
     joint_threshold: float = -0.2  # the joint term is on when its latent is above this
+    # The outcome is bent when its latent is this far from zero. That is rare, because outcomes that
+    # a policy has chosen look skewed whatever the truth, and the bend would stand in for features.
+    bend_threshold: float = 3.2
     small_effect: float = 0.025  # the most variance that one feature brings to the dense term
     most_dense: float = 2.0  # and the most that all bring together
     dense_sharpness: float = 1.5  # its 1 / lengthscale², on the mean squared distance of features
@@ -66,3 +69,15 @@ def group_scale(prior: tuple[float, float, float], shared: float, own: float) ->
 def joint_share(threshold: float, latent: float) -> float:
     """The share of the active groups' variance that is not additive."""
     return 1.0 - math.exp(-1.5 * max(latent - threshold, 0.0))
+
+
+@kernel
+def bend_size(threshold: float, latent: float, noise: float) -> float:
+    """Less at a high noise variance, since noise is taken through the curve's tangent alone."""
+    size = 0.98 * math.tanh(0.4 + 2.0 * (abs(latent) - threshold)) / (1.0 + 4.0 * noise)
+    return math.copysign(size, latent) if abs(latent) > threshold else 0.0
+
+
+def bend_price(prior: Hyperprior) -> float:
+    """The prior log odds against a bend in one direction."""
+    return -math.log(math.erfc(prior.bend_threshold / math.sqrt(2.0)) / 2.0)

@@ -12,7 +12,14 @@ from botorch_sparsekg._beliefs.evidence import starts
 from botorch_sparsekg._beliefs.evidence.chain import Trace, run_chain
 from botorch_sparsekg._beliefs.evidence.pairs import promising_pairs
 from botorch_sparsekg._beliefs.evidence.problem import Problem
-from botorch_sparsekg._beliefs.evidence.scales import OWN, SHARED, Hyperprior, State
+from botorch_sparsekg._beliefs.evidence.scales import (
+    BEND,
+    OWN,
+    SHARED,
+    Hyperprior,
+    State,
+    bend_price,
+)
 from botorch_sparsekg._beliefs.evidence.setting import Setting
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
 from botorch_sparsekg._beliefs.prior import Prior
@@ -115,9 +122,11 @@ def _unstranded(problem: Problem, traces: list[Trace]) -> list[Trace]:
 
 
 def _log_posteriors(problem: Problem, trace: Trace) -> np.ndarray:
-    """Log likelihood plus the pattern's log prior, less about a half for each tuned group."""
+    """Log likelihood plus the log prior of pattern and bend, less a half for each tuned group."""
     prior, used = problem.patterns, trace.active >= 0
     sharing = (prior.shares[trace.active] & used).sum(1)
     independent = np.log(np.where(used, prior.odds[trace.active], 1.0)).sum(1)
     shared = betaln(prior.counts[0] + sharing, prior.counts[1] - sharing)
-    return trace.log_likelihoods + independent + shared - 0.5 * trace.sizes
+    bent = np.abs(trace.shared[:, BEND]) > problem.hyperprior.bend_threshold
+    log_prior = independent + shared - bent * bend_price(problem.hyperprior)
+    return trace.log_likelihoods + log_prior - 0.5 * trace.sizes

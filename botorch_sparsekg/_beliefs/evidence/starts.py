@@ -17,6 +17,7 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     RESIDUAL,
     SHARED,
     State,
+    bend_price,
     latent_of,
 )
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
@@ -31,7 +32,9 @@ _CURVED = ((0.3, 0.6, 0.0, -1.0), 10, 4, 7)
 _JOINT = ((1.0, 0.0, -0.5, 0.5), 6, 4, 5)
 # The same latents, for features that act together on a rough surface or on a smooth one.
 _SURFACES = ((1.0, 0.0, 0.5, 1.5), (1.2, 0.0, -0.8, 0.8))
-_SURFACE_ROWS = 12  # fewer cannot show one
+_FEWEST_ROWS = 12  # that can show a surface or a bend
+_BENDS = (0.2, 0.5, 0.9)  # latents to try, beyond the threshold
+_SKEWED = 2.5  # log odds that a bend must gain on the outcomes alone to get a beam of its own
 
 
 def lasso_start(path: LassoPath, problem: Problem) -> State:
@@ -56,34 +59,60 @@ def beam_start(problem: Problem, neighbours: bool) -> State:
     if len(design.coordinates):
         kinds.append(_JOINT)
     tasks = [partial(_grown, problem, *kind) for kind in kinds]
-    if neighbours and len(design.coordinates) and design.columns.shape[1] >= _SURFACE_ROWS:
-        tasks.insert(1, partial(_screened, problem))
+    if len(design.coordinates) and design.columns.shape[1] >= _FEWEST_ROWS:
+        tasks[1:1] = [partial(_screened, problem)] if neighbours else []
+        tasks += [partial(_bent, problem)] if design.bends else []
     results = [result for results in in_parallel(*tasks) for result in results]
     return max(results, key=lambda result: round(result[1], 4))[0]
 
 
 def _grown(
-    problem: Problem, latents: tuple[float, ...], width: int, rows: int, most: int
+    problem: Problem,
+    latents: tuple[float, ...],
+    width: int,
+    rows: int,
+    most: int,
+    bend: float = 0.0,
 ) -> list[tuple[State, float]]:
     n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
     # With more rows a true group stands out alone, and a narrow beam is enough.
     effort = max(p / 100, 0.1) ** 0.6 * min(40 / max(n, 1), 1.0) ** 1.5
     size = int(width * effort) + 1, min(n // rows, most)
     favoured = np.flatnonzero(problem.patterns.odds > 1)
-    return [beam_search(problem, favoured[None], *_unexplained(problem, latents), *size)]
+    return [beam_search(problem, favoured[None], *_unexplained(problem, latents, bend), *size)]
+
+
+def _bent(problem: Problem) -> list[tuple[State, float]]:
+    def alone(bend: float) -> float:
+        nothing = np.zeros((1, 0), np.int64)
+        return beam_search(problem, nothing, *_unexplained(problem, _CURVED[0], bend), 1, 0)[1]
+
+    y, prior = _means(problem), problem.hyperprior
+    side = 1.0 if y.mean() > np.median(y) else -1.0
+    bends = [side * (prior.bend_threshold + beyond) for beyond in _BENDS]
+    best, bend = max((alone(bend), bend) for bend in bends)
+    if best < alone(0.0) + _SKEWED:
+        return []
+    return [(state, value - bend_price(prior)) for state, value in _grown(problem, *_CURVED, bend)]
+
+
+def _means(problem: Problem) -> np.ndarray:
+    outcomes = problem.outcomes
+    return np.where(outcomes.precision > 0, outcomes.known_mean, outcomes.unknown_mean)
 
 
 def _screened(problem: Problem) -> list[tuple[State, float]]:
-    odds, outcomes = problem.patterns.odds, problem.outcomes
+    odds, y = problem.patterns.odds, _means(problem)
     favoured, features = np.flatnonzero(odds > 1), np.flatnonzero(odds > 0)
-    y = np.where(outcomes.precision > 0, outcomes.known_mean, outcomes.unknown_mean)
     sets = [np.union1d(favoured, found) for found in acting_together(problem.design, y, features)]
     tables = [np.array(list(equal)) for _, equal in groupby(sorted(sets, key=len), len)]
     surfaces = [_unexplained(problem, latents) for latents in _SURFACES]
     return [beam_search(problem, table, *scales, 1, 0) for table in tables for scales in surfaces]
 
 
-def _unexplained(problem: Problem, latents: tuple[float, ...]) -> tuple[np.ndarray, int]:
+def _unexplained(
+    problem: Problem, latents: tuple[float, ...], bend: float = 0.0
+) -> tuple[np.ndarray, int]:
     """Shared latents that leave everything unexplained, and which of them holds it: the noise if
     that is unknown, else the residual.
     """
@@ -94,7 +123,7 @@ def _unexplained(problem: Problem, latents: tuple[float, ...]) -> tuple[np.ndarr
     elif counts.any():
         variances, tuned = [_FAINT, 1.0, _FAINT], NOISE
     background = map(latent_of, (prior.residual, prior.noise, prior.dense), variances)
-    return np.array([*latents, *background]), tuned
+    return np.array([*latents, *background, bend]), tuned
 
 
 def restart(problem: Problem, state: State) -> State:
