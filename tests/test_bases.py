@@ -35,6 +35,14 @@ def test_raw_bsplines_equal_scipys(order, knots):
     np.testing.assert_allclose(ours, scipy_design(u, order, knots), atol=1e-10)
 
 
+@given(st.integers(1, 8), st.integers(0, 12))
+def test_columns_are_the_same_with_and_without_gradients_even_beyond_the_bounds(order, knots):
+    u = torch.from_numpy(np.r_[0.0, 1.0, np.random.default_rng(order).uniform(-1, 2, 98)])
+    space, u = spline_space(order, knots), u.view(20, 5).T
+    tracked = space.modes(u.clone().requires_grad_()).detach()
+    np.testing.assert_allclose(space.modes(u), tracked, atol=1e-9)
+
+
 @given(st.integers(1, 6), st.integers(1, 8))
 def test_block_spans_the_spline_space_centred_with_unit_variance(order, knots):
     u = (np.arange(20_000) + 0.5) / 20_000

@@ -1,13 +1,15 @@
 """The columns of a single feature: a spline space on [0, 1], or contrasts between categories."""
 
 from functools import cache
-from math import factorial
+from math import factorial, tanh
 
 import numpy as np
 import torch
 from scipy.interpolate import BSpline
 from scipy.linalg import eigh, helmert, null_space
 from torch import Tensor
+
+from botorch_sparsekg._compile import vector_kernel
 
 # Beyond its bounds a spline leaves along its tangent and levels off, on this share of the range.
 _REACH = 0.5
@@ -35,7 +37,11 @@ class SplineSpace:
 
     def modes(self, u: Tensor) -> Tensor:
         """Their span without the constant, orthonormal and smoothest first: `... x size`."""
-        return self._monomials(u) @ self._modes
+        if u.requires_grad:
+            return self._monomials(u) @ self._modes
+        table = self._modes.view(self.pieces, self.order, self.size).numpy()
+        values = _evaluate(u.contiguous().view(-1).numpy(), table)
+        return torch.from_numpy(values).view(*u.shape, self.size)
 
     def _monomials(self, u: Tensor) -> Tensor:
         inside = u.clamp(0.0, 1.0)
@@ -54,6 +60,27 @@ class SplineSpace:
 
 
 spline_space = cache(SplineSpace)
+
+
+@vector_kernel
+def _evaluate(u: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """`_monomials(u)` times a `pieces x order x size` table, in one pass and without gradients."""
+    pieces, order, size = table.shape
+    values = np.empty((len(u), size))
+    for i in range(len(u)):
+        inside = min(u[i], 1.0) if u[i] > 0.0 else 0.0
+        piece = min(int(inside * pieces), pieces - 1)
+        local, beyond, previous = inside * pieces - piece, u[i] - inside, 1.0
+        if beyond != 0.0:
+            beyond = _REACH * pieces * tanh(beyond / _REACH)
+        for j in range(size):
+            values[i, j] = table[piece, 0, j]
+        for power in range(1, order):
+            monomial = previous * (local + power * beyond)
+            previous *= local
+            for j in range(size):
+                values[i, j] += monomial * table[piece, power, j]
+    return values
 
 
 def _smooth_modes(splines: BSpline, breaks: np.ndarray) -> np.ndarray:
