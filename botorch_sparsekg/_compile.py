@@ -1,5 +1,6 @@
 """How hot loops are compiled, and how many threads they get."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -59,17 +60,22 @@ def _openmp_pauses() -> list[Callable[[int], int]]:
     return [call for call in calls if call is not None]
 
 
+@cache
+def _pool(workers: int, process: int) -> ThreadPoolExecutor:
+    """One for each process, since a fork does not inherit threads."""
+    return ThreadPoolExecutor(workers)
+
+
 def in_parallel(*tasks: Callable[[], T]) -> list[T]:
     """Run tasks that release the GIL, on at most `torch.get_num_threads()` threads."""
-    workers = min(torch.get_num_threads(), len(tasks)) - 1
-    if workers < 1:
+    if min(torch.get_num_threads(), len(tasks)) < 2:
         return [task() for task in tasks]
     for pause in _openmp_pauses():
         pause(_OMP_PAUSE_SOFT)
-    with ThreadPoolExecutor(workers) as pool:
-        others = {index: pool.submit(tasks[index]) for index in range(1, len(tasks))}
-        done = {0: tasks[0]()}
-        for index in reversed(others):  # This thread takes what the pool has not yet begun.
-            if others[index].cancel():
-                done[index] = tasks[index]()
-        return [done[i] if i in done else others[i].result() for i in range(len(tasks))]
+    pool = _pool(torch.get_num_threads() - 1, os.getpid())
+    others = {index: pool.submit(tasks[index]) for index in range(1, len(tasks))}
+    done = {0: tasks[0]()}
+    for index in reversed(others):  # This thread takes what the pool has not yet begun.
+        if others[index].cancel():
+            done[index] = tasks[index]()
+    return [done[i] if i in done else others[i].result() for i in range(len(tasks))]

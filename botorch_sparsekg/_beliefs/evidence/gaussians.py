@@ -102,10 +102,10 @@ class Gaussians:
         constant = self.intercept + self.joint + self.dense + self.residual
         return torch.linalg.vecdot(at.features, at.features) + constant[:, None]
 
-    def prior_covariance(
+    def kernel_covariance(
         self, left: "Points", right: "Points", plus: Tensor | float = 0.0
     ) -> Tensor:
-        """`... x K x q x q'`."""
+        """`... x K x q x q'`: the prior's, but for the product of the features."""
         dense = gaussian_kernel(left.dense, right.dense)[..., None, :, :]
         common = dense.new_tensor(self.intercept) + plus
         covariance = torch.addcmul(common, dense, self.dense[:, None, None])
@@ -115,7 +115,7 @@ class Gaussians:
         for k, variance in enumerate(self.joint[: len(self.axes)]):
             joint = gaussian_kernel(left.joint[..., k, :, :], right.joint[..., k, :, :], variance)
             covariance[..., k, :, :].add_(joint)
-        return add_product(covariance, left.features, right.features)
+        return covariance
 
     def whiten(self, cross: Tensor) -> Tensor:
         """Apply each inverse Cholesky factor to `... x K x q x n` covariances with the data."""
@@ -161,18 +161,19 @@ class Points:
         )
 
 
-def add_product(total: Tensor, left: Tensor, right: Tensor, sign: float = 1.0) -> Tensor:
-    """Add `sign * left @ right.mT` in place, without a temporary where the shapes allow."""
+def add_product(total: Tensor, left: Tensor, right: Tensor) -> Tensor:
+    """Add `left @ right.mT` in place, without a temporary where the shapes allow."""
     if total.ndim == left.ndim == right.ndim == 3:
-        return total.baddbmm_(left, right.mT, alpha=sign)
-    return total.add_(left @ right.mT, alpha=sign)
+        return total.baddbmm_(left, right.mT)
+    return total.add_(left @ right.mT)
 
 
 class Conditioned(Projection):
     def __init__(self, gaussians: Gaussians, X: Tensor) -> None:
         flat = gaussians.points(X.flatten(0, -2))
         self._gaussians, self._points = gaussians, flat.batched(X.shape[:-1])
-        cross = gaussians.prior_covariance(flat, gaussians.train)
+        cross = gaussians.kernel_covariance(flat, gaussians.train)
+        cross = add_product(cross, flat.features, gaussians.train.features)
         mean = gaussians.level + flat.mean + (cross @ gaussians.dual[..., None])[..., 0]
         self.mean = mean.unflatten(1, X.shape[:-1]).movedim(0, -2)
         self._cross = cross.unflatten(1, X.shape[:-1]).movedim(0, -3)
@@ -187,5 +188,8 @@ class Conditioned(Projection):
         return (self._gaussians.prior_variance(self._points) - explained).clamp(min=0.0)
 
     def covariance(self, other: Self, plus: Tensor | float = 0.0) -> Tensor:
-        prior = self._gaussians.prior_covariance(self._points, other._points, plus)
-        return add_product(prior, self._explained, other._explained, -1.0)
+        kernels = self._gaussians.kernel_covariance(self._points, other._points, plus)
+        left = torch.cat([self._points.features, self._explained], -1)
+        return add_product(
+            kernels, left, torch.cat([other._points.features, -other._explained], -1)
+        )

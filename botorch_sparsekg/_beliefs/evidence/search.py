@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import torch
@@ -75,14 +76,22 @@ def search(path: LassoPath, options: Options) -> tuple[Setting, list[Trace]]:
 def _two_chains(
     path: LassoPath, problem: Problem, options: Options, rng: np.random.Generator
 ) -> list[Trace]:
-    """One from the Lasso's support, and one from a beam search, which needs less burn-in."""
+    """One from the Lasso's support, and one from the best that the beams find."""
     length, (first, second) = options.sweeps or _sweeps(problem), rng.spawn(2)
     empty = State(np.zeros(0, np.int64), np.zeros((0, OWN)), np.zeros(SHARED))
     lasso = starts.lasso_start(path, problem) if options.lasso_start else empty
-    beam = starts.beam_start(problem, options.neighbour_start) if options.beam_start else empty
+
+    def settled() -> starts.Found:
+        """The Lasso's start needs a longer burn-in, which runs beside the beams."""
+        trace = run_chain(problem, lasso, max(length // 2 - 1, 0), 1, first)
+        return [(trace.state(0), trace.log_likelihoods[0])]
+
+    beams = starts.beams(problem, options.neighbour_start) if options.beam_start else []
+    [(from_lasso, _)], *found = in_parallel(settled, *beams)
+    from_beam = max(chain(*found), key=lambda pair: round(pair[1], 4), default=(empty, 0))[0]
     traces = in_parallel(
-        partial(run_chain, problem, lasso, length * 7 // 10, length, first),
-        partial(run_chain, problem, beam, length // 5, length, second),
+        partial(run_chain, problem, from_lasso, length // 5, length, first),
+        partial(run_chain, problem, from_beam, length // 5, length, second),
     )
     return _unstranded(problem, traces)
 

@@ -1,5 +1,6 @@
 """The states from which chains start."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import groupby
 
@@ -21,7 +22,8 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     latent_of,
 )
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
-from botorch_sparsekg._compile import in_parallel
+
+Found = list[tuple[State, float]]  # with their log posteriors
 
 _FAINT = 1e-3  # a variance at which a term explains next to nothing
 
@@ -51,19 +53,18 @@ def lasso_start(path: LassoPath, problem: Problem) -> State:
     return State(active, np.zeros((len(active), OWN)), shared)
 
 
-def beam_start(problem: Problem, neighbours: bool) -> State:
-    """The best that beams for several kinds of truth, and the screen of neighbours, can find."""
+def beams(problem: Problem, neighbours: bool) -> list[Callable[[], Found]]:
+    """Searches that can run side by side, one for each kind of truth."""
     design, kinds = problem.design, [_STRAIGHT]
     if design.degrees.any() and not len(design.root):
         kinds.append(_CURVED)
     if len(design.coordinates):
         kinds.append(_JOINT)
-    tasks = [partial(_grown, problem, *kind) for kind in kinds]
+    tasks: list[Callable[[], Found]] = [partial(_grown, problem, *kind) for kind in kinds]
     if len(design.coordinates) and design.columns.shape[1] >= _FEWEST_ROWS:
         tasks[1:1] = [partial(_screened, problem)] if neighbours else []
         tasks += [partial(_bent, problem)] if design.bends else []
-    results = [result for results in in_parallel(*tasks) for result in results]
-    return max(results, key=lambda result: round(result[1], 4))[0]
+    return tasks
 
 
 def _grown(
@@ -73,7 +74,7 @@ def _grown(
     rows: int,
     most: int,
     bend: float = 0.0,
-) -> list[tuple[State, float]]:
+) -> Found:
     n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
     # With more rows a true group stands out alone, and a narrow beam is enough.
     effort = max(p / 100, 0.1) ** 0.6 * min(40 / max(n, 1), 1.0) ** 1.5
@@ -82,7 +83,7 @@ def _grown(
     return [beam_search(problem, favoured[None], *_unexplained(problem, latents, bend), *size)]
 
 
-def _bent(problem: Problem) -> list[tuple[State, float]]:
+def _bent(problem: Problem) -> Found:
     def alone(bend: float) -> float:
         nothing = np.zeros((1, 0), np.int64)
         return beam_search(problem, nothing, *_unexplained(problem, _CURVED[0], bend), 1, 0)[1]
@@ -101,7 +102,7 @@ def _means(problem: Problem) -> np.ndarray:
     return np.where(outcomes.precision > 0, outcomes.known_mean, outcomes.unknown_mean)
 
 
-def _screened(problem: Problem) -> list[tuple[State, float]]:
+def _screened(problem: Problem) -> Found:
     odds, y = problem.patterns.odds, _means(problem)
     favoured, features = np.flatnonzero(odds > 1), np.flatnonzero(odds > 0)
     sets = [np.union1d(favoured, found) for found in acting_together(problem.design, y, features)]
