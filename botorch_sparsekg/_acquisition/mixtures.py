@@ -62,4 +62,5 @@ class _Stock(Projection):
     def covariance(self, other: Self, plus: Tensor | float = 0.0) -> Tensor:
         q = len(self._X)
         joint = _normal(self._model, torch.cat([self._X, other._X])).covariance_matrix
-        return joint[..., :q, q:].reshape(-1, q, len(other._X)).double().cpu().contiguous() + plus
+        cross = joint[..., :q, q:].reshape(-1, q, len(other._X))
+        return cross.double().cpu().contiguous().add_(plus)

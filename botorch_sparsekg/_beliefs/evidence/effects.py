@@ -19,17 +19,17 @@ def component(g: Gaussians, features: tuple[int, ...], values: Tensor) -> tuple[
     A bend mixes the terms. So it is applied with each subset of the features set to `values` in the
     reference points, and the averages are combined by inclusion and exclusion.
     """
-    mean, variance = _straight_term(g, features, values)
     basis = g.terms.basis
     if not (g.bends.any() and isinstance(basis, SplineBasis)):
-        return mean, variance
+        return _straight_term(g, features, values)
     X, reference = basis.embed(features, values), _reference(basis)
     subsets = [part for size in range(len(features) + 1) for part in combinations(features, size)]
     both = torch.cat([X, reference])
-    terms = {part: _straight_term(g, part, both[:, part])[0] for part in subsets[1:]}
+    terms = {part: _straight_term(g, part, both[:, part]) for part in subsets[1:]}
+    mean, variance = (moment[:, : len(X)] for moment in terms[features])
     f = Conditioned(g, reference).mean
     for part in subsets:
-        inside = (term for members, term in terms.items() if set(members) <= set(part))
+        inside = (term for members, (term, _) in terms.items() if set(members) <= set(part))
         new, old = sum(inside, f.new_zeros(len(f), len(both))).split([len(X), len(reference)], 1)
         blocks = (block[..., None] + (f - old)[:, None] for block in new.split(512, 1))
         lifts = [torch.stack(lift(at, g.bends[:, None, None], g.units)).mean(-1) for at in blocks]

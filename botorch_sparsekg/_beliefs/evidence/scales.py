@@ -73,9 +73,11 @@ def joint_share(threshold: float, latent: float) -> float:
 
 @kernel
 def bend_size(threshold: float, latent: float, noise: float) -> float:
-    """Less at a high noise variance, since noise is taken through the curve's tangent alone."""
+    """For a latent beyond the threshold. Less at a high noise variance, since noise is taken
+    through the curve's tangent alone.
+    """
     size = 0.98 * math.tanh(0.4 + 2.0 * (abs(latent) - threshold)) / (1.0 + 4.0 * noise)
-    return math.copysign(size, latent) if abs(latent) > threshold else 0.0
+    return math.copysign(size, latent)
 
 
 def bend_price(prior: Hyperprior) -> float:

@@ -62,8 +62,10 @@ def beams(problem: Problem, neighbours: bool) -> list[Callable[[], Found]]:
         kinds.append(_JOINT)
     tasks: list[Callable[[], Found]] = [partial(_grown, problem, *kind) for kind in kinds]
     if len(design.coordinates) and design.columns.shape[1] >= _FEWEST_ROWS:
-        tasks[1:1] = [partial(_screened, problem)] if neighbours else []
-        tasks += [partial(_bent, problem)] if design.bends else []
+        if neighbours:
+            tasks.insert(1, partial(_screened, problem))
+        if design.bends:
+            tasks.append(partial(_bent, problem))
     return tasks
 
 
