@@ -55,13 +55,13 @@ def test_each_part_works_in_the_modular_generator_and_is_stored(lab, tmp_path, o
 
 def test_the_model_takes_categories_and_constraints_in_the_modular_generator(lab):
     metal = ChoiceParameterConfig("metal", ["Pd", "Ni", "Cu"], "str", is_ordered=False)
-    client = lab.space([*lab.ranges(1), metal], constraints=["c <= 0.65"], initial_trials=12)
+    client = lab.space([*lab.ranges(1), metal], constraints=["c <= 0.5"], initial_trials=12)
 
     def outcomes(p):
         return {"y": (p["x0"] + 2 * (p["metal"] == "Ni"), 0.02), "c": (p["x0"], 0.02)}
 
     lab.run(client, outcomes, 12, batch=12)
-    assert lab.next(modular(client, ours=True))["x0"] < 0.8
+    assert lab.next(modular(client, ours=True))["x0"] < 0.6
     # Ax rounds relaxed one-hot columns from unseeded starts, so its choice of metal can vary.
     predictions = client.predict([{"x0": 0.5, "metal": name} for name in metal.values])
     assert [p["y"][0] for p in predictions] == pytest.approx([0.5, 2.5, 0.5], abs=0.3)
