@@ -67,7 +67,7 @@ def _chunk_scores(
     variances = _prior_variances(sketch, variance, bandwidth)
     scores = _rough_scores(sketch, matches, variances, precision)
     best = _largest(scores)
-    gram = _gram(sketch, factor, best)
+    gram = _gram(sketch, factor, best).astype(np.float64)
     # The close look also shows what the rough scores should have assumed of the precision.
     seen = assumed = 1e-30
     for slot in range(len(best)):
@@ -76,24 +76,26 @@ def _chunk_scores(
             assumed += sketch.squares[a, best[slot]]
     scores = _rough_scores(sketch, matches, variances, seen / assumed)
 
-    lower, solved = np.empty((CHUNK, CHUNK)), np.empty(CHUNK)
+    # Each chunk's posterior precision is eliminated in place, with the chunks in the SIMD lanes.
+    rests, priors = np.zeros((CHUNK, _CLOSE)), np.ones((CHUNK, _CLOSE))
+    for a in range(CHUNK):
+        for slot in range(len(best)):
+            rests[a, slot] = matches[a * chunks + best[slot]]
+            priors[a, slot] = variances[a, best[slot]]
+    fits, determinants, pivots = np.zeros(_CLOSE), np.ones(_CLOSE), np.empty(_CLOSE)
+    for a in range(CHUNK):
+        for slot in range(_CLOSE):
+            pivots[slot] = max(gram[a, a, slot], 0.0) + 1.0 / priors[a, slot]
+            fits[slot] += rests[a, slot] ** 2 / pivots[slot]
+            determinants[slot] *= pivots[slot] * priors[a, slot]
+        for b in range(a + 1, CHUNK):
+            for slot in range(_CLOSE):
+                rests[b, slot] -= gram[b, a, slot] / pivots[slot] * rests[a, slot]
+            for c in range(a + 1, b + 1):
+                for slot in range(_CLOSE):
+                    gram[b, c, slot] -= gram[b, a, slot] / pivots[slot] * gram[c, a, slot]
     for slot in range(len(best)):
-        c, fit, determinant = best[slot], 0.0, 1.0
-        for a in range(CHUNK):  # Cholesky factor of the chunk's posterior precision
-            pivot, rest = np.float64(gram[a, a, slot]), np.float64(matches[a * chunks + c])
-            for b in range(a):
-                entry = np.float64(gram[a, b, slot])
-                for k in range(b):
-                    entry -= lower[a, k] * lower[b, k]
-                lower[a, b] = entry / lower[b, b]
-                pivot -= lower[a, b] ** 2
-                rest -= lower[a, b] * solved[b]
-            pivot = max(pivot, 0.0) + 1.0 / variances[a, c]
-            lower[a, a] = math.sqrt(pivot)
-            solved[a] = rest / lower[a, a]
-            fit += solved[a] ** 2
-            determinant *= pivot * variances[a, c]
-        scores[c] = 0.5 * (fit - math.log(determinant))
+        scores[best[slot]] = 0.5 * (fits[slot] - math.log(determinants[slot]))
     return scores
 
 
