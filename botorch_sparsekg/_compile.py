@@ -4,7 +4,8 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, partial
+from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,6 +14,7 @@ import torch
 from threadpoolctl import ThreadpoolController
 
 _OMP_PAUSE_SOFT = 1
+_THREAD_ENTRIES = 2**18  # fewer than these are not worth another thread
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -79,3 +81,10 @@ def in_parallel(*tasks: Callable[[], T]) -> list[T]:
         if others[index].cancel():
             done[index] = tasks[index]()
     return [done[i] if i in done else others[i].result() for i in range(len(tasks))]
+
+
+def in_shares(task: Callable[[int, int], None], count: int, entries: int) -> None:
+    """Call `task(first, last)` for shares of `range(count)`, which covers `entries` numbers."""
+    shares = min(torch.get_num_threads(), entries // _THREAD_ENTRIES + 1)
+    edges = [count * share // shares for share in range(shares + 1)]
+    in_parallel(*(partial(task, first, last) for first, last in pairwise(edges)))

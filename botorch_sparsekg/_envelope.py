@@ -14,10 +14,9 @@ import torch
 from torch import Tensor
 
 from botorch_sparsekg._checks import as_float64
-from botorch_sparsekg._compile import in_parallel, kernel
+from botorch_sparsekg._compile import in_shares, kernel
 
 _FAR = 25.0  # where the normal tail is taken from its asymptotic series, before it underflows
-_THREAD_SLOPES = 2**17  # fewer than these are not worth another thread
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
@@ -59,9 +58,8 @@ class _LogGain(torch.autograd.Function):
     def forward(ctx: Any, a: Tensor, b: Tensor, ranked: np.ndarray, order: np.ndarray) -> Tensor:
         gradients = np.zeros((2, *b.shape) if any(ctx.needs_input_grad) else (0, 0, 0, 0))
         slopes, values = b.detach().contiguous().numpy(), np.empty(b.shape[:2])
-        parts = min(torch.get_num_threads(), b.numel() // _THREAD_SLOPES + 1)
-        task = partial(_log_gains, ranked, order, slopes, values, gradients, parts)
-        in_parallel(*(partial(task, part) for part in range(parts)))
+        task = partial(_log_gains, ranked, order, slopes, values, gradients)
+        in_shares(task, b.shape[1], b.numel())
         ctx.gradients = torch.from_numpy(gradients)
         return torch.from_numpy(values)
 
@@ -78,18 +76,18 @@ def _log_gains(
     b: np.ndarray,
     values: np.ndarray,
     gradients: np.ndarray,
-    parts: int,
-    part: int,
+    first: int,
+    last: int,
 ) -> None:
-    """Fill in `values`, and `gradients` unless it is empty, for one of `parts` shares of rows."""
-    patterns, rows, lines = b.shape
+    """Fill in `values`, and `gradients` unless it is empty, for rows `first` to `last`."""
+    patterns, _, lines = b.shape
     # One stack for each side of zero: a line's rank, its signed slope, and where it takes over.
     ranks = np.zeros((2, lines), np.int64)
     slopes, starts = np.zeros((2, lines)), np.zeros((2, lines))
     tops = np.zeros(2, np.int64)
     for k in range(patterns):
         intercepts, index = a[k], order[k]
-        for row in range(rows * part // parts, rows * (part + 1) // parts):
+        for row in range(first, last):
             line_slopes = b[k, row]
             high = low = line_slopes[index[0]]
             slopes[0, 0], slopes[1, 0] = high, -low
@@ -124,9 +122,9 @@ def _log_gains(
             total = 0.0
             for side in range(2):
                 # Beyond this the density is too small to show beside the first piece's.
-                last = math.sqrt(starts[side, 1] ** 2 + 200.0)
+                faint = math.sqrt(starts[side, 1] ** 2 + 200.0)
                 for j in range(1, tops[side] + 1):
-                    if starts[side, j] > last:
+                    if starts[side, j] > faint:
                         break
                     step = slopes[side, j] - slopes[side, j - 1]
                     total += step * _tail(starts[side, j], shift)[2]

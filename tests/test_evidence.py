@@ -16,6 +16,7 @@ from botorch_sparsekg._beliefs.evidence.belief import EvidenceBelief
 from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.proposals import addition_scores
 from botorch_sparsekg._beliefs.evidence.search import Options
+from botorch_sparsekg._beliefs.evidence.terms import decay
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
 from botorch_sparsekg._beliefs.prior import Prior
 
@@ -88,6 +89,24 @@ def test_each_patterns_gaussian_and_their_mixture_equal_dense_conditioning():
     mixture = np.mean(covariances, 0) + np.cov(np.transpose(means), ddof=0)
     np.testing.assert_allclose(posterior.mean, np.mean(means, 0), atol=1e-5)
     np.testing.assert_allclose(posterior.covariance_matrix, mixture, atol=1e-5)
+
+
+@pytest.mark.parametrize("rows", [slice(0, 1), slice(15, 40)])
+def test_covariances_are_the_same_with_gradients_in_batches_and_without_either(rows):
+    pool, model = mixed_data()
+    project, left, right = model.belief.project, pool[rows], pool[:30]
+    plus = left @ right.T
+    plain = project(left).covariance(project(right), plus)
+    tracked = project(left.clone().requires_grad_()).covariance(project(right), plus)
+    batched = project(left.expand(2, -1, -1)).covariance(project(right), plus)
+    assert tracked.requires_grad
+    np.testing.assert_allclose(tracked.detach(), plain, atol=1e-8)
+    np.testing.assert_allclose(batched[1], plain, atol=1e-8)
+
+
+def test_decay_is_the_exponential():
+    x = np.r_[0.0, np.geomspace(1e-9, 1e6, 200)]
+    np.testing.assert_allclose([decay(value) for value in x], np.exp(-x), rtol=0, atol=1e-13)
 
 
 def test_likelihood_of_merged_repeats_equals_that_of_all_rows_up_to_a_constant():

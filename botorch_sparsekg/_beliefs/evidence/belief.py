@@ -12,7 +12,7 @@ from botorch_sparsekg._beliefs.base import Belief, Draws, Observations, Projecti
 from botorch_sparsekg._beliefs.evidence import effects
 from botorch_sparsekg._beliefs.evidence.bend import Bent
 from botorch_sparsekg._beliefs.evidence.chain import Trace
-from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians, joint_first
+from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
 from botorch_sparsekg._beliefs.evidence.search import Options, lengthened, search
 from botorch_sparsekg._beliefs.lasso_path import LassoPath, Penalty
 from botorch_sparsekg._beliefs.prior import Prior
@@ -36,8 +36,7 @@ class EvidenceBelief(Belief):
         count = count or int(np.clip(_FACTOR_ENTRIES // max(len(setting.X), 1) ** 2, 2, _PATTERNS))
         count = min(count, len(draws))
         kept = [draws[(2 * k + 1) * len(draws) // (2 * count)] for k in range(count)]
-        states = (trace.state(sweep) for trace, sweep in kept)
-        self._states = joint_first(setting.problem, states)
+        self._states = [trace.state(sweep) for trace, sweep in kept]
         self._setting, self._traces = setting, traces
 
         groups = setting.basis.groups

@@ -65,8 +65,9 @@ def _straight_term(
         term = _kernel_term([points.dense for points in sets], masks)
         cross += g.dense[:, None, None] * term[0]
         variance += g.dense[:, None] * term[1]
-        for k, axes in enumerate(g.axes):
-            term = _kernel_term([points.joint[k] for points in sets], [m[axes] for m in masks])
+        for k in g.joint.nonzero()[:, 0]:
+            inside = [mask[g.axes[k]] for mask in masks]
+            term = _kernel_term([points.joint[k] for points in sets], inside)
             cross[k] += g.joint[k] * term[0]
             variance[k] += g.joint[k] * term[1]
 
@@ -112,7 +113,7 @@ def draws(g: Gaussians, states: list[int], features: Tensor, generator: torch.Ge
     def evaluate(draw: int, X: Tensor) -> Tensor:
         columns, weights, dual = functions[draw]
         values = g.terms.basis.unit_columns(X, columns) @ weights
-        if (k := states[draw]) < len(g.axes):
+        if g.joint[k := states[draw]]:
             z = g.terms.coordinates(X)[:, g.axes[k]] * g.inverse_lengths[k]
             values = values + g.joint[k] * gaussian_kernel(z, g.train.joint[k]) @ dual
         return values

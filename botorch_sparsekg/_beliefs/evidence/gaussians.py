@@ -3,8 +3,7 @@
 Shapes: `K` states, `n` distinct measured rows, `c` columns used by any state, `r` by the widest.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
@@ -13,10 +12,11 @@ import torch
 from torch import Tensor
 
 from botorch_sparsekg._beliefs.base import Projection
+from botorch_sparsekg._beliefs.evidence.covariance import Points, covariance
 from botorch_sparsekg._beliefs.evidence.likelihood import bend_of, decode, factorize
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.scales import State
-from botorch_sparsekg._beliefs.evidence.terms import Terms, gaussian_kernel
+from botorch_sparsekg._beliefs.evidence.terms import Terms
 from botorch_sparsekg._rows import row_keys
 
 
@@ -27,16 +27,8 @@ def _padded(rows: Sequence[np.ndarray]) -> Tensor:
     return torch.from_numpy(table)
 
 
-def joint_first(problem: Problem, states: Iterable[State]) -> list[State]:
-    """Those with a joint term first, so that it is computed for a slice of the states only."""
-    return sorted(states, key=lambda s: len(decode(problem.design, problem.hyperprior, s)[2]) == 0)
-
-
 class Gaussians:
-    """`K` Gaussian processes conditioned on the rows `X`. Variances are held in raw units.
-
-    The states must be in the order of `joint_first`.
-    """
+    """`K` Gaussian processes conditioned on the rows `X`. Variances are held in raw units."""
 
     def __init__(
         self,
@@ -69,8 +61,7 @@ class Gaussians:
         if terms.mean is not None:
             self.offsets.scatter_add_(1, self.slots, terms.mean[columns] * used * scale)
 
-        joined = int(self.joint.count_nonzero())
-        self.axes, self.inverse_lengths = terms.joint_order[axes[:joined]], inverse_lengths[:joined]
+        self.axes, self.inverse_lengths = terms.joint_order[axes], inverse_lengths
 
         _, factors, whitened = zip(*(factorize(problem, state) for state in states), strict=True)
         self.factor = torch.from_numpy(np.stack(factors)).mul_(scale)  # K x n x n
@@ -81,7 +72,7 @@ class Gaussians:
         self.train = self.points(X)
         self.level = centre - self.train.mean.sum(1, keepdim=True) / max(len(X), 1)  # K x 1
 
-    def points(self, X: Tensor, only: Tensor | None = None) -> "Points":
+    def points(self, X: Tensor, only: Tensor | None = None) -> Points:
         """`N x d` points, with all of the basis's columns or `only` some."""
         values, coordinates = (
             self.terms.basis.unit_columns(X, self.columns),
@@ -89,7 +80,7 @@ class Gaussians:
         )
         if only is not None:
             values = values * torch.isin(self.columns, only)
-        chosen = _gather(values, self.slots)
+        chosen = _gather(values, self.slots).contiguous()
         return Points(
             row_keys(X),
             chosen @ self.loadings if self.loadings.ndim == 3 else chosen * self.loadings[:, None],
@@ -98,24 +89,21 @@ class Gaussians:
             self.offsets @ values.T,
         )
 
-    def prior_variance(self, at: "Points") -> Tensor:
+    def prior_variance(self, at: Points) -> Tensor:
         constant = self.intercept + self.joint + self.dense + self.residual
         return torch.linalg.vecdot(at.features, at.features) + constant[:, None]
 
-    def kernel_covariance(
-        self, left: "Points", right: "Points", plus: Tensor | float = 0.0
+    def covariance(
+        self,
+        left: Points,
+        right: Points,
+        plus: Tensor | float = 0.0,
+        explained: tuple[Tensor, Tensor] | None = None,
     ) -> Tensor:
-        """`... x K x q x q'`: the prior's, but for the product of the features."""
-        dense = gaussian_kernel(left.dense, right.dense)[..., None, :, :]
-        common = dense.new_tensor(self.intercept) + plus
-        covariance = torch.addcmul(common, dense, self.dense[:, None, None])
-        same = (left.keys[..., None] == right.keys[..., None, :]).nonzero(as_tuple=True)
-        covariance.movedim(-3, -1)[same] += self.residual
-        # One state at a time: a temporary for all of them would be paged in afresh on each call.
-        for k, variance in enumerate(self.joint[: len(self.axes)]):
-            joint = gaussian_kernel(left.joint[..., k, :, :], right.joint[..., k, :, :], variance)
-            covariance[..., k, :, :].add_(joint)
-        return covariance
+        """`... x K x q x q'`: the prior's, less the product of the `explained` factors."""
+        variances = torch.stack([self.joint, self.dense, self.residual])
+        explained = explained or (left.features[..., :0], right.features[..., :0])
+        return covariance(variances, left, right, self.intercept + plus, explained)
 
     def whiten(self, cross: Tensor) -> Tensor:
         """Apply each inverse Cholesky factor to `... x K x q x n` covariances with the data."""
@@ -137,43 +125,14 @@ class Gaussians:
 
 def _gather(values: Tensor, slots: Tensor) -> Tensor:
     """`N x c` to `K x N x r`, by `K x r` indices."""
-    return values.T.contiguous().index_select(0, slots.flatten()).unflatten(0, slots.shape).mT
-
-
-@dataclass(frozen=True)
-class Points:
-    """What the prior covariance needs to know of `... x q` points."""
-
-    keys: Tensor  # ... x q
-    features: Tensor  # ... x K x q x r
-    dense: Tensor  # ... x q x e: scaled coordinates
-    joint: Tensor  # ... x (states with a joint term) x q x (their coordinates)
-    mean: Tensor  # ... x K x q: the prior's, up to a level
-
-    def batched(self, shape: torch.Size) -> "Points":
-        """`N` points laid out as `... x q`."""
-        return Points(
-            self.keys.view(shape),
-            self.features.unflatten(1, shape).movedim(0, -3),
-            self.dense.unflatten(0, shape),
-            self.joint.unflatten(1, shape).movedim(0, -3),
-            self.mean.unflatten(1, shape).movedim(0, -2),
-        )
-
-
-def add_product(total: Tensor, left: Tensor, right: Tensor) -> Tensor:
-    """Add `left @ right.mT` in place, without a temporary where the shapes allow."""
-    if total.ndim == left.ndim == right.ndim == 3:
-        return total.baddbmm_(left, right.mT)
-    return total.add_(left @ right.mT)
+    return values.index_select(1, slots.flatten()).unflatten(1, slots.shape).movedim(1, 0)
 
 
 class Conditioned(Projection):
     def __init__(self, gaussians: Gaussians, X: Tensor) -> None:
         flat = gaussians.points(X.flatten(0, -2))
         self._gaussians, self._points = gaussians, flat.batched(X.shape[:-1])
-        cross = gaussians.kernel_covariance(flat, gaussians.train)
-        cross = add_product(cross, flat.features, gaussians.train.features)
+        cross = gaussians.covariance(flat, gaussians.train)
         mean = gaussians.level + flat.mean + (cross @ gaussians.dual[..., None])[..., 0]
         self.mean = mean.unflatten(1, X.shape[:-1]).movedim(0, -2)
         self._cross = cross.unflatten(1, X.shape[:-1]).movedim(0, -3)
@@ -188,8 +147,5 @@ class Conditioned(Projection):
         return (self._gaussians.prior_variance(self._points) - explained).clamp(min=0.0)
 
     def covariance(self, other: Self, plus: Tensor | float = 0.0) -> Tensor:
-        kernels = self._gaussians.kernel_covariance(self._points, other._points, plus)
-        left = torch.cat([self._points.features, self._explained], -1)
-        return add_product(
-            kernels, left, torch.cat([other._points.features, -other._explained], -1)
-        )
+        explained = self._explained, other._explained
+        return self._gaussians.covariance(self._points, other._points, plus, explained)

@@ -23,6 +23,7 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     joint_share,
     shared_scale,
 )
+from botorch_sparsekg._beliefs.evidence.terms import decay
 from botorch_sparsekg._compile import kernel, vector_kernel
 
 _JITTER = 1e-11  # of each diagonal entry: keeps the factorisation sound with exact measurements
@@ -181,10 +182,4 @@ def _add_joint(covariance: np.ndarray, points: np.ndarray, variance: float) -> N
     for i in range(len(products)):
         row, inner, half = covariance[i], products[i], halves[i]
         for j in range(i + 1):
-            # exp(x) as exp(x / 64) to the 64th power: unlike math.exp, this runs in SIMD lanes.
-            x = max(inner[j] - half - halves[j], -64.0) / 64.0
-            power = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x / 362880)))
-            power = 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * power))))
-            for _ in range(6):
-                power *= power
-            row[j] += variance * power
+            row[j] += variance * decay(half + halves[j] - inner[j])

@@ -12,17 +12,27 @@ from torch import Tensor
 
 from botorch_sparsekg._bases import Basis, SplineBasis
 from botorch_sparsekg._beliefs.prior import Prior
+from botorch_sparsekg._compile import vector_kernel
 
 
-def gaussian_kernel(left: Tensor, right: Tensor, variance: Tensor | None = None) -> Tensor:
-    """`variance * exp(-distance² / 2)` between `... x q x e` and `... x q' x e` points."""
+def gaussian_kernel(left: Tensor, right: Tensor) -> Tensor:
+    """`exp(-distance² / 2)` between `... x q x e` and `... x q' x e` points."""
     first, second = (-0.5 * points.square().sum(-1, keepdim=True) for points in (left, right))
-    if variance is not None:
-        first = first + variance.log()[..., None, None]
     # Two more coordinates carry the norms, so that the whole exponent is one matrix product.
     left = torch.cat([left, first, torch.ones_like(first)], -1)
     right = torch.cat([right, torch.ones_like(second), second], -1)
     return (left @ right.mT).exp_()
+
+
+@vector_kernel
+def decay(x: float) -> float:
+    """`exp(-x)`, as `exp(-x / 64)` to the 64th power: unlike `math.exp`, it runs in SIMD lanes."""
+    x = min(x, 64.0) / -64.0
+    power = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x / 362880)))
+    power = 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * power))))
+    for _ in range(6):
+        power *= power
+    return power
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,120 @@
+"""The covariance of `K` states between two sets of points.
+
+torch gives gradients and batches, but passes over the whole result for each term. Plain matrices,
+which the knowledge gradient asks for, are finished one state at a time, in about half the time.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from botorch_sparsekg._beliefs.evidence.terms import decay, gaussian_kernel
+from botorch_sparsekg._compile import in_shares, serial_blas, vector_kernel
+
+
+@dataclass(frozen=True)
+class Points:
+    """What the covariance needs to know of `... x q` points."""
+
+    keys: Tensor  # ... x q
+    features: Tensor  # ... x K x q x r
+    dense: Tensor  # ... x q x e: scaled coordinates
+    joint: Tensor  # ... x K x q x (the coordinates of the joint term)
+    mean: Tensor  # ... x K x q: the prior's, up to a level
+
+    def batched(self, shape: torch.Size) -> "Points":
+        """`N` points laid out as `... x q`."""
+        return Points(
+            self.keys.view(shape),
+            self.features.unflatten(1, shape).movedim(0, -3),
+            self.dense.unflatten(0, shape),
+            self.joint.unflatten(1, shape).movedim(0, -3),
+            self.mean.unflatten(1, shape).movedim(0, -2),
+        )
+
+
+def covariance(
+    variances: Tensor,
+    left: Points,
+    right: Points,
+    common: Tensor | float,
+    explained: tuple[Tensor, Tensor],
+) -> Tensor:
+    """`... x K x q x q'`: the prior's, plus `common`, less the product of the `explained` factors.
+
+    `variances` is `3 x K`: of the joint, dense and residual terms.
+    """
+    dense = gaussian_kernel(left.dense, right.dense)
+    common = torch.as_tensor(common, dtype=dense.dtype)
+    inputs = dense, common, left.features, right.features, *explained
+    if dense.ndim == 2 and not any(tensor.requires_grad for tensor in inputs):
+        result = dense.new_empty(variances.shape[1], *dense.shape)
+        shared = _arrays(result, variances, dense, common.expand_as(dense))
+        rows = _arrays(left.keys, left.features, left.joint, explained[0])
+        columns = _arrays(right.keys, right.features, right.joint.mT, explained[1])
+        with serial_blas():
+            in_shares(partial(_fill, *shared, rows, columns), len(result), result.numel())
+        return result
+
+    result = torch.addcmul(common, dense[..., None, :, :], variances[1, :, None, None])
+    same = (left.keys[..., None] == right.keys[..., None, :]).nonzero(as_tuple=True)
+    result.movedim(-3, -1)[same] += variances[2]
+    result.addcmul_(gaussian_kernel(left.joint, right.joint), variances[0, :, None, None])
+    return result.add_(left.features @ right.features.mT).sub_(explained[0] @ explained[1].mT)
+
+
+def _arrays(*tensors: Tensor) -> tuple[np.ndarray, ...]:
+    return tuple(tensor.contiguous().numpy() for tensor in tensors)
+
+
+@vector_kernel
+def _fill(
+    result: np.ndarray,
+    variances: np.ndarray,
+    dense: np.ndarray,
+    common: np.ndarray,
+    rows: tuple[np.ndarray, ...],
+    columns: tuple[np.ndarray, ...],
+    first: int,
+    last: int,
+) -> None:
+    """The covariances of states `first` to `last`."""
+    keys, features, joint, explained = rows
+    other_keys, other_features, other_joint, other_explained = columns
+    squares = np.empty(len(other_keys))
+    for k in range(first, last):
+        joint_variance, dense_variance, residual = variances[:, k]
+        width = features.shape[2]
+        while width and not features[k, :, width - 1].any():  # Narrower states are padded.
+            width -= 1
+        left = _side_by_side(features[k], width, explained[k], 1.0)
+        np.dot(left, _side_by_side(other_features[k], width, other_explained[k], -1.0).T, result[k])
+        for i in range(len(keys)):
+            row, key, shared, similarity = result[k, i], keys[i], common[i], dense[i]
+            for j in range(len(row)):
+                same = residual if other_keys[j] == key else 0.0
+                row[j] += shared[j] + dense_variance * similarity[j] + same
+            if joint_variance > 0.0:
+                squares[:] = 0.0
+                for axis in range(joint.shape[2]):
+                    z, others = joint[k, i, axis], other_joint[k, axis]
+                    for j in range(len(row)):
+                        squares[j] += (z - others[j]) ** 2
+                for j in range(len(row)):
+                    row[j] += joint_variance * decay(0.5 * squares[j])
+
+
+@vector_kernel
+def _side_by_side(left: np.ndarray, width: int, right: np.ndarray, sign: float) -> np.ndarray:
+    """The first `width` columns of `left`, then `sign * right`."""
+    both = np.empty((len(left), width + right.shape[1]))
+    for i in range(len(both)):
+        for j in range(width):
+            both[i, j] = left[i, j]
+        rest = both[i, width:]
+        for j in range(len(rest)):
+            rest[j] = sign * right[i, j]
+    return both
