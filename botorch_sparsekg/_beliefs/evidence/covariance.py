@@ -56,7 +56,7 @@ def covariance(
         rows = _arrays(left.keys, left.features, left.joint, explained[0])
         columns = _arrays(right.keys, right.features, right.joint.mT, explained[1])
         with serial_blas():
-            in_shares(partial(_fill, *shared, rows, columns), len(result), result.numel())
+            in_shares(partial(_fill, shared, rows, columns), len(result), result.numel())
         return result
 
     result = torch.addcmul(common, dense[..., None, :, :], variances[1, :, None, None])
@@ -72,16 +72,14 @@ def _arrays(*tensors: Tensor) -> tuple[np.ndarray, ...]:
 
 @vector_kernel
 def _fill(
-    result: np.ndarray,
-    variances: np.ndarray,
-    dense: np.ndarray,
-    common: np.ndarray,
+    shared: tuple[np.ndarray, ...],
     rows: tuple[np.ndarray, ...],
     columns: tuple[np.ndarray, ...],
     first: int,
     last: int,
 ) -> None:
     """The covariances of states `first` to `last`."""
+    result, variances, dense, common = shared
     keys, features, joint, explained = rows
     other_keys, other_features, other_joint, other_explained = columns
     squares = np.empty(len(other_keys))
@@ -93,10 +91,10 @@ def _fill(
         left = _side_by_side(features[k], width, explained[k], 1.0)
         np.dot(left, _side_by_side(other_features[k], width, other_explained[k], -1.0).T, result[k])
         for i in range(len(keys)):
-            row, key, shared, similarity = result[k, i], keys[i], common[i], dense[i]
+            row, key, added, similarity = result[k, i], keys[i], common[i], dense[i]
             for j in range(len(row)):
                 same = residual if other_keys[j] == key else 0.0
-                row[j] += shared[j] + dense_variance * similarity[j] + same
+                row[j] += added[j] + dense_variance * similarity[j] + same
             if joint_variance > 0.0:
                 squares[:] = 0.0
                 for axis in range(joint.shape[2]):
