@@ -39,6 +39,8 @@ _CASES = {
     Size(features=256, observations=2_000): Size(),
 }
 _SMALL = Size(1_500, 10, 12)  # large enough to be screened, so that it loads every kernel
+# How many of a pool are valued against all of it: all of 100,000 would take half an hour each time.
+_RIVALS = {4_000: 4_000, 10_000: 10_000, 100_000: 2_000}
 _STAGES = ("Basis", "Fit", "Set-up", "Choice")
 
 
@@ -108,25 +110,37 @@ def _label(size: Size) -> str:
     return " x ".join(f"{count:,}" for count in size)
 
 
-def _screening(M: int, features: int, checks: Sequence[int], seeds: int) -> dict[str, object]:
-    """The exact knowledge gradient of the screened choice over the best one's, along real runs."""
-    shares = []
+def _screening(
+    M: int, rivals: int, features: int, checks: Sequence[int], seeds: int
+) -> dict[str, object]:
+    """The screened choice's exact knowledge gradient over its best rival's, along real runs."""
+    shares, bounds = [], []
     for seed in tqdm(range(seeds), unit="run"):
         instance = SyntheticProblem(f"additive-5-{features}-medium", alternatives=M).instance(seed)
         policy, rows = start(SparseKG, instance, seed=seed), instance.starts(5)
         while len(policy.rows) < max(checks):
             policy.observe(rows, [instance.measure(row, policy.rows.count(row)) for row in rows])
-            rows = [policy.suggest()]
+            screened, ranked = policy.acquisition()(policy.X[:, None]).sort(descending=True)
+            rows = [int(ranked[0])]
             if len(policy.rows) in checks:
                 exact = LogSparseKnowledgeGradient(policy.model, policy.X, max_alternatives=M)
-                values = exact(policy.X[:, None])
-                shares.append(float((values[rows[0]] - values.max()).exp()))
+                values = exact(policy.X[ranked[_places(M, rivals)], None])
+                shares.append(float((values[0] - values.max()).exp()))
+                bounds.append(float((screened[0] - values[0]).exp()))
     return {
         "Alternatives": f"{M:,}",
+        "Valued exactly": f"{rivals:,}",
         "Same choice": f"{shares.count(1.0)} of {len(shares)}",
         "Mean loss": f"{1 - np.mean(shares):.2%}",
         "Worst loss": f"{1 - min(shares):.2%}",
+        "Most understated": f"{1 - min(bounds):.2%}",
     }
+
+
+def _places(M: int, count: int) -> np.ndarray:
+    """`count` places in a ranking of `M`: the first, then others spread evenly over the rest."""
+    first = count // 2
+    return np.r_[:first, np.linspace(first, M - 1, count - first).round().astype(int)]
 
 
 def main(argv: Sequence[str]) -> None:
@@ -147,11 +161,11 @@ def main(argv: Sequence[str]) -> None:
         )
     if options.only != "growth":
         pools, features, checks, seeds = (
-            ([1_500], 10, [6], 1) if options.quick else ([4_000, 10_000], 200, [10, 30, 50], 4)
+            ({1_500: 1_500}, 10, [6], 1) if options.quick else (_RIVALS, 200, [10, 30, 50], 4)
         )
         print(
             f"Knowledge gradient lost to screening, at measurements {checks} of {seeds} run(s).",
-            table(_screening(M, features, checks, seeds) for M in pools),
+            table(_screening(*pool, features, checks, seeds) for pool in pools.items()),
             sep="\n\n",
             end="\n\n",
         )
