@@ -80,7 +80,7 @@ class Gaussians:
         )
         if only is not None:
             values = values * torch.isin(self.columns, only)
-        chosen = _gather(values, self.slots).contiguous()
+        chosen = _gather(values, self.slots)
         return Points(
             row_keys(X),
             chosen @ self.loadings if self.loadings.ndim == 3 else chosen * self.loadings[:, None],
@@ -125,7 +125,7 @@ class Gaussians:
 
 def _gather(values: Tensor, slots: Tensor) -> Tensor:
     """`N x c` to `K x N x r`, by `K x r` indices."""
-    return values.index_select(1, slots.flatten()).unflatten(1, slots.shape).movedim(1, 0)
+    return values.expand(len(slots), -1, -1).gather(2, slots[:, None].expand(-1, len(values), -1))
 
 
 class Conditioned(Projection):
