@@ -35,8 +35,7 @@ def read_delimited(data: bytes, target: str, encoding: str | None) -> Grid:
     fits = {d: _fit(text[:_HEAD_CHARACTERS], d, target) for d in _DELIMITERS}
     delimiter = max(fits, key=fits.__getitem__)
     _check_size_early(text, delimiter, width=fits[delimiter][1])
-    grid = collect(_split(text, delimiter))
-    grid.delimiter = delimiter
+    grid = collect(_split(text, delimiter), delimiter)
     if guess:
         grid.notes.append(f"The text was read as {guess}. If names look wrong, give --encoding.")
     return grid

@@ -1,7 +1,7 @@
 """A DataFrame of candidates as a matrix of features."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -84,11 +84,19 @@ def encode(
     forced, ignored = _select(categorical, names), _select(ignore, names)
     if both := sorted(forced & ignored):
         raise ValueError(f"{listing(both)} cannot be both categorical and ignored.")
+    return encode_columns(
+        names, lambda name: frame.iloc[:, names.index(name)], forced=forced, ignored=ignored
+    )
 
+
+def encode_columns(
+    names: list[str], cells: Callable[[str], pd.Series], *, forced: set[str], ignored: set[str]
+) -> Encoding:
+    """`encode` for columns that are fetched one at a time, as a large file's must be."""
     features: dict[str, _Feature] = {}
     skipped: dict[str, str] = {}
-    for name, (_, series) in zip(names, frame.items(), strict=True):
-        reading = "ignored" if name in ignored else _read(series, name, name in forced)
+    for name in names:
+        reading = "ignored" if name in ignored else _read(cells(name), name, name in forced)
         if isinstance(reading, str):
             skipped[name] = reading
         else:
@@ -104,7 +112,7 @@ def encode(
         # Nothing else tells the rows apart, so they are unrelated alternatives known by name.
         labels = [name for name in names if skipped.get(name) == "identifier"]
         for name in labels[-1:]:
-            features[name] = _categorical(frame.iloc[:, names.index(name)], name)
+            features[name] = _categorical(cells(name), name)
             del skipped[name]
     if not features:
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(skipped.items())[:12])
@@ -117,7 +125,7 @@ def encode(
                 f"Column {column.name!r} has {len(column.levels):,} categories, and the limit is "
                 f"{_MAX_LEVELS:,}. Ignore it, or describe its categories by numeric columns."
             )
-    return Encoding(np.array(arrays, dtype=np.float64).T.copy(), columns, skipped)
+    return Encoding(np.stack(arrays, axis=1, dtype=np.float64), columns, skipped)
 
 
 def _select(wanted: Iterable[Hashable], names: list[str]) -> set[str]:

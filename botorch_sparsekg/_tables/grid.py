@@ -3,6 +3,9 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from botorch_sparsekg._tables.columns import fold, is_number, label
 
@@ -20,25 +23,31 @@ class Grid:
     """The rows of a file that are not empty.
 
     Attributes:
-        rows: Trimmed cells, "" where blank. Only a workbook holds floats.
+        rows: Trimmed cells, "" where blank. Only a workbook holds floats. Arrays of `dtype` from
+            `HEAD_ROWS` on.
         lines: Each row's line number as an editor or a spreadsheet shows it.
         delimiter: None for a workbook.
         notes: What the user should know about how the file was read.
     """
 
-    rows: list[Row] = field(default_factory=list)
+    rows: list[Any] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def dtype(self) -> np.dtype:
+        """For cells. Text in NumPy's own form takes a quarter of the memory of Python strings."""
+        return np.dtypes.StringDType() if self.delimiter else np.dtype(object)
 
-def collect(numbered_rows: Iterable[tuple[int, Row]]) -> Grid:
+
+def collect(numbered_rows: Iterable[tuple[int, Row]], delimiter: str | None = None) -> Grid:
     """Gathers rows, and stops at the first one that is beyond a limit."""
-    grid, width = Grid(), 0
+    grid, width = Grid(delimiter=delimiter), 0
     for line, row in numbered_rows:
         if row.count("") == len(row):
             continue
-        grid.rows.append(row)
+        grid.rows.append(row if len(grid.rows) < HEAD_ROWS else np.array(row, grid.dtype))
         grid.lines.append(line)
         width = max(width, len(row))
         check_size(len(grid.rows) - HEAD_ROWS, width)

@@ -34,7 +34,7 @@ def plain_numbers(
 
 
 def _is_plain(cells: np.ndarray) -> bool:
-    return re.fullmatch(r"[-+.eE0-9]*", "".join(map(str, cells))) is not None
+    return re.fullmatch(r"[-+.eE0-9]*", "".join(map(str, cells.tolist()))) is not None
 
 
 def _bare(cell: str) -> str:

@@ -18,7 +18,7 @@ from botorch_sparsekg._tables.columns import (
     numbers_and_words,
     quoted,
 )
-from botorch_sparsekg._tables.encoding import Encoding, encode
+from botorch_sparsekg._tables.encoding import Encoding, encode_columns
 from botorch_sparsekg._tables.files import read_grid
 from botorch_sparsekg._tables.grid import Grid, check_size, header_with, likely_header, tidy
 from botorch_sparsekg._tables.notation import plain_numbers
@@ -79,6 +79,7 @@ def read_table(
     """Reads a CSV, TSV, gzip or xlsx file. Anything ambiguous raises a ValueError."""
     grid = read_grid(path, target, sheet=sheet, encoding=encoding)
     cells, lines = _columns(grid, target)
+    grid.rows.clear()  # a second copy of the table
     names = list(cells)
     target = find_column(tidy(target), names)
     noise = None if noise is None else find_column(tidy(noise), names)
@@ -102,8 +103,12 @@ def read_table(
         features = {name: cells[name] for name in names if name not in (target, noise)}
         if not features:
             raise ValueError(f"The table needs a column of features beside {target!r}.")
-        frame = pd.DataFrame(features, dtype=object, copy=False)
-        encoded = encode(frame, categorical=forced, ignore=ignored + unnamed)
+        encoded = encode_columns(
+            list(features),
+            lambda name: pd.Series(features[name], dtype=object),
+            forced=set(forced),
+            ignored={*ignored, *unnamed},
+        )
     except CellError as error:
         where = f"{'line' if grid.delimiter else 'sheet row'} {lines[error.row]}"
         raise ValueError(
@@ -133,7 +138,7 @@ def _columns(grid: Grid, target: str) -> tuple[dict[str, np.ndarray], list[int]]
         grid.notes.append(f"The header is on line {grid.lines[top]}; what is above was skipped.")
     width = len(header) if grid.delimiter else max(map(len, grid.rows[top:]))
     check_size(len(rows), width)
-    block = np.full((len(rows), width), "", dtype=object, order="F")
+    block = np.full((len(rows), width), "", dtype=grid.dtype, order="F")
     for i, row in enumerate(rows):
         # Cells from the target on may be left off, as when typing unmeasured rows by hand.
         if grid.delimiter and (len(row) < needed or any(row[width:])):

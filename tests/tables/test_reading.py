@@ -144,6 +144,21 @@ def test_a_merged_cell_applies_to_each_of_its_rows(read):
     assert [table.row(i)["solvent"] for i in range(4)] == ["N#CC", "None", "None", "None"]
 
 
+def test_rows_far_below_the_header_are_read_like_the_first(read):
+    rows = [ROWS[0], *ROWS[1:] * 40, ["N-méthyl-2-pyrrolidone, dry", 1, 2, None]]
+    comma = text(";", lambda x: str(x).replace(".", ","), rows).replace("900;", "900")
+    for content in (comma, workbook(rows)):
+        table = read(content)
+        np.testing.assert_array_equal(table.encoding.values[156:160], table.encoding.values[:4])
+        np.testing.assert_array_equal(table.outcomes[156:160], [12.5, np.nan, -3.25, 1045.5])
+        assert table.row(160)["solvent"] == "N-méthyl-2-pyrrolidone, dry"
+    assert read(workbook(rows, merge="A159:A160")).row(158)["solvent"] == "None"
+    with pytest.raises(ValueError, match=r"Row 161 \(line 163\) has 5 cell"):
+        read(comma + "a;1;2;3;4\n")
+    with pytest.raises(ValueError, match="Row 161 .* 'bar': 'n/a' is not a number"):
+        read(comma + "a;1;n/a;3\n")
+
+
 def test_categories_that_differ_only_in_case_are_pointed_out(read):
     assert "Row 1, column 'a': 'thf' and 'THF'" in read("a,yield\nTHF,1\nthf,\nTHF,2\n").notes[0]
 
