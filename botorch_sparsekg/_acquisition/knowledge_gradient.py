@@ -102,13 +102,13 @@ class SparseKnowledgeGradient(AcquisitionFunction):
         pending = None if self.X_pending is None else self.X_pending.to(self.alternatives)
         lookahead = Lookahead(self._mixture, self._scale, pending)
         # Equal rows are one line; rounding would set them a hair apart and give the pair a value.
-        first = np.unique(row_keys(self.alternatives).numpy(), return_index=True)[1]
-        distinct = self.alternatives
+        distinct, keys = self.alternatives, row_keys(self.alternatives)
+        first = np.sort(np.unique(keys.numpy(), return_index=True)[1])
         if len(first) < len(distinct):
-            distinct = distinct[np.sort(first)]
+            distinct, keys = distinct[first], keys[first]
         if len(distinct) <= self._limit:
             return Lines(lookahead, distinct)
-        return Screened(lookahead, distinct, self._limit)
+        return Screened(lookahead, distinct, keys, self._limit)
 
 
 class LogSparseKnowledgeGradient(SparseKnowledgeGradient):

@@ -14,7 +14,9 @@ from botorch_sparsekg._rows import row_keys
 
 
 class Screened:
-    def __init__(self, lookahead: Lookahead, alternatives: Tensor, lines: int) -> None:
+    def __init__(
+        self, lookahead: Lookahead, alternatives: Tensor, keys: Tensor, lines: int
+    ) -> None:
         parts = alternatives.split(lookahead.mixture.block)
         means = torch.cat([lookahead.mixture.project(part).mean for part in parts], -1)
         intercepts = lookahead.intercepts(means)
@@ -38,7 +40,7 @@ class Screened:
         shortlist = _top(self._values, distinct, lines // 4)
         self._lines = Lines(lookahead, alternatives[_top(torch.cat(chances), shortlist, lines)])
         self._values[shortlist] = self._lines.log_values(alternatives[shortlist])
-        self._keys, order = row_keys(alternatives).sort()
+        self._keys, order = keys.sort()
         self._values = self._values[order]
 
     def log_values(self, X: Tensor) -> Tensor:

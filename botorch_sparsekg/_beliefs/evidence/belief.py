@@ -1,5 +1,6 @@
 """The belief that the evidence update yields."""
 
+from copy import copy
 from functools import cached_property
 from typing import Self
 
@@ -74,9 +75,9 @@ class EvidenceBelief(Belief):
         return type(self)(self.path.advanced(new), self.options)
 
     def reconditioned(self, data: Observations) -> Self:
-        belief = object.__new__(type(self))
-        fitted = {"_gaussians", "noise_variance"}
-        belief.__dict__ = {key: value for key, value in vars(self).items() if key not in fitted}
+        belief = copy(self)
+        for fitted in ("_gaussians", "noise_variance"):
+            vars(belief).pop(fitted, None)
         belief.data, belief._setting = data, self._setting.on(data)
         return belief
 

@@ -1,7 +1,7 @@
 """The covariance of `K` states between two sets of points.
 
 torch gives gradients and batches, but passes over the whole result for each term. Plain matrices,
-which the knowledge gradient asks for, are finished one state at a time, in about half the time.
+which the knowledge gradient asks for, are finished one state at a time, while in the cache.
 """
 
 from dataclasses import dataclass

@@ -1,5 +1,6 @@
 """Single terms of the fitted function, and whole functions drawn from the belief."""
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -9,6 +10,7 @@ from torch import Tensor
 from botorch_sparsekg._bases import SplineBasis
 from botorch_sparsekg._beliefs.base import Draws
 from botorch_sparsekg._beliefs.evidence.bend import lift
+from botorch_sparsekg._beliefs.evidence.covariance import Points
 from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
 from botorch_sparsekg._beliefs.evidence.terms import gaussian_kernel
 
@@ -20,12 +22,16 @@ def component(g: Gaussians, features: tuple[int, ...], values: Tensor) -> tuple[
     reference points, and the averages are combined by inclusion and exclusion.
     """
     basis = g.terms.basis
-    if not (g.bends.any() and isinstance(basis, SplineBasis)):
-        return _straight_term(g, features, values)
-    X, reference = basis.embed(features, values), _reference(basis)
+    if not isinstance(basis, SplineBasis):
+        return _straight_term(g, None, features, values)
+    reference = _reference(basis)
+    term_of = partial(_straight_term, g, g.points(reference))
+    if not g.bends.any():
+        return term_of(features, values)
+    X = basis.embed(features, values)
     subsets = [part for size in range(len(features) + 1) for part in combinations(features, size)]
     both = torch.cat([X, reference])
-    terms = {part: _straight_term(g, part, both[:, part]) for part in subsets[1:]}
+    terms = {part: term_of(part, both[:, part]) for part in subsets[1:]}
     mean, variance = (moment[:, : len(X)] for moment in terms[features])
     f = Conditioned(g, reference).mean
     for part in subsets:
@@ -45,23 +51,24 @@ def _reference(basis: SplineBasis) -> Tensor:
 
 
 def _straight_term(
-    g: Gaussians, features: tuple[int, ...], values: Tensor
+    g: Gaussians, reference: Points | None, features: tuple[int, ...], values: Tensor
 ) -> tuple[Tensor, Tensor]:
     """The term before any bend.
 
     The kernel terms have main effects and interactions too, which are found by averaging them over
-    the other features. Without them a curve would lose whatever the joint term had taken over.
+    the other features of the `reference` points. Without them a curve would lose whatever the joint
+    term had taken over. A linear basis has neither.
     """
     basis, X = g.terms.basis, g.terms.basis.embed(features, values)
     columns = torch.zeros(0, dtype=torch.long)
-    if sorted(features) in map(sorted, basis.groups) or not isinstance(basis, SplineBasis):
+    if sorted(features) in map(sorted, basis.groups) or reference is None:
         columns = basis.columns_of(features)
     at = g.points(X, only=columns)
     cross, variance = at.features @ g.train.features.mT, at.features.square().sum(-1)
 
-    if isinstance(basis, SplineBasis):
-        sets = at, g.train, g.points(_reference(basis))
-        masks = [basis.coordinate_features == feature for feature in features]
+    if reference is not None:
+        sets = at, g.train, reference
+        masks = [g.terms.coordinate_features == feature for feature in features]
         term = _kernel_term([points.dense for points in sets], masks)
         cross += g.dense[:, None, None] * term[0]
         variance += g.dense[:, None] * term[1]

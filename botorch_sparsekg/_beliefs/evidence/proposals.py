@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from botorch_sparsekg._beliefs.evidence.likelihood import smoothness
 from botorch_sparsekg._beliefs.evidence.problem import CHUNK, Problem, Sketch
 from botorch_sparsekg._beliefs.evidence.scales import BANDWIDTH, VARIANCE, group_scale
 from botorch_sparsekg._compile import kernel, vector_kernel
@@ -103,14 +104,13 @@ def _chunk_scores(
 def _prior_variances(sketch: Sketch, variance: float, bandwidth: float) -> np.ndarray:
     chunks = len(sketch.groups)
     norms, variances = np.full(chunks, 1e-30), np.empty((CHUNK, chunks))
-    roughness = bandwidth**-4.0
     for degree in range(CHUNK):
-        weight = 1.0 / (1.0 + roughness * degree**4)
+        weight = smoothness(degree, bandwidth)
         for c in range(chunks):
             norms[c] += weight * sketch.degree_counts[degree, c]
     for a in range(CHUNK):
         for c in range(chunks):
-            inferred = variance / (norms[c] * (1.0 + roughness * sketch.degrees[a, c] ** 4))
+            inferred = variance * smoothness(sketch.degrees[a, c], bandwidth) / norms[c]
             variances[a, c] = sketch.variances[a, c] if sketch.variances[a, c] > 0.0 else inferred
     return variances
 
