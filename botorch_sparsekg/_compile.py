@@ -1,11 +1,12 @@
 """How hot loops are compiled, and how many threads they get."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from functools import cache, partial
 from itertools import pairwise
+from threading import Lock
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,6 +16,8 @@ from threadpoolctl import ThreadpoolController
 
 _OMP_PAUSE_SOFT = 1
 _THREAD_ENTRIES = 2**18  # fewer than these are not worth another thread
+_LIMITS: list[Any] = []
+_LIMITS_LOCK = Lock()
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -44,12 +47,21 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(internal_api="openblas")
 
 
-def serial_blas() -> AbstractContextManager[Any]:
+@contextmanager
+def serial_blas() -> Iterator[None]:
     """Hold NumPy's and SciPy's BLAS to one thread.
 
-    On small matrices their threads cost more than they give, and keep spinning beside torch's.
+    On small matrices their threads cost more than they give, and keep spinning beside torch's. The
+    limit is the whole process's, so the last of the user's threads to leave restores what the first
+    one found.
     """
-    return _blas().limit(limits=1)
+    with _LIMITS_LOCK:
+        _LIMITS.append(_blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _LIMITS_LOCK:
+            _LIMITS.pop().restore_original_limits()
 
 
 @cache

@@ -7,8 +7,9 @@ from functools import partial
 import numba
 import pytest
 import torch
+from threadpoolctl import ThreadpoolController
 
-from botorch_sparsekg._compile import in_parallel
+from botorch_sparsekg._compile import in_parallel, in_shares, serial_blas
 
 SOURCE = """
 from botorch_sparsekg._compile import kernel
@@ -57,3 +58,26 @@ def test_tasks_keep_their_order_and_use_as_many_threads_as_torch_may(limit, monk
     order, threads = zip(*in_parallel(*(partial(task, i) for i in range(6))), strict=True)
     assert order == tuple(range(6))
     assert len(set(threads)) == limit
+
+
+@pytest.mark.parametrize(("entries", "shares"), [(10, 1), (10**9, 3)])
+def test_only_large_work_is_shared_and_each_item_is_done_once(entries, shares, monkeypatch):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
+    done = []
+    in_shares(lambda first, last: done.append(range(first, last)), 8, entries)
+    assert len(done) == shares
+    assert sorted(item for share in done for item in share) == list(range(8))
+
+
+def test_the_users_blas_threads_come_back_after_calls_that_overlap():
+    blas = ThreadpoolController().select(internal_api="openblas")
+    if not blas.lib_controllers:
+        pytest.skip("NumPy and SciPy use another BLAS")
+    first, second = serial_blas(), serial_blas()
+    with blas.limit(limits=2):
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert {library["num_threads"] for library in blas.info()} == {1}
+        second.__exit__(None, None, None)
+        assert {library["num_threads"] for library in blas.info()} == {2}

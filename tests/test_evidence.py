@@ -92,9 +92,10 @@ def test_each_patterns_gaussian_and_their_mixture_equal_dense_conditioning():
 
 
 @pytest.mark.parametrize("rows", [slice(0, 1), slice(15, 40)])
-def test_covariances_are_the_same_with_gradients_in_batches_and_without_either(rows):
+@pytest.mark.parametrize("columns", [1, 30])
+def test_covariances_are_the_same_with_gradients_in_batches_and_without_either(rows, columns):
     pool, model = mixed_data()
-    project, left, right = model.belief.project, pool[rows], pool[:30]
+    project, left, right = model.belief.project, pool[rows], pool[:columns]
     plus = left @ right.T
     plain = project(left).covariance(project(right), plus)
     tracked = project(left.clone().requires_grad_()).covariance(project(right), plus)
