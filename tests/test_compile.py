@@ -71,13 +71,18 @@ def test_only_large_work_is_shared_and_each_item_is_done_once(entries, shares, m
 
 def test_the_users_blas_threads_come_back_after_calls_that_overlap():
     blas = ThreadpoolController().select(internal_api="openblas")
-    if not blas.lib_controllers:
-        pytest.skip("NumPy and SciPy use another BLAS")
     first, second = serial_blas(), serial_blas()
+
+    def threads():
+        return [library["num_threads"] for library in blas.info()]
+
     with blas.limit(limits=2):
+        before = threads()  # A copy built without threads, such as SCS's, stays at one.
+        if 2 not in before:
+            pytest.skip("NumPy and SciPy use another BLAS")
         first.__enter__()
         second.__enter__()
         first.__exit__(None, None, None)
-        assert {library["num_threads"] for library in blas.info()} == {1}
+        assert set(threads()) == {1}
         second.__exit__(None, None, None)
-        assert {library["num_threads"] for library in blas.info()} == {2}
+        assert threads() == before
