@@ -84,9 +84,8 @@ def encode(
     forced, ignored = _select(categorical, names), _select(ignore, names)
     if both := sorted(forced & ignored):
         raise ValueError(f"{listing(both)} cannot be both categorical and ignored.")
-    return encode_columns(
-        names, lambda name: frame.iloc[:, names.index(name)], forced=forced, ignored=ignored
-    )
+    columns = {str(name): series for name, series in frame.items()}
+    return encode_columns(names, columns.__getitem__, forced=forced, ignored=ignored)
 
 
 def encode_columns(

@@ -23,8 +23,8 @@ class Grid:
     """The rows of a file that are not empty.
 
     Attributes:
-        rows: Trimmed cells, "" where blank. Only a workbook holds floats. Arrays of `dtype` from
-            `HEAD_ROWS` on.
+        rows: Trimmed cells, "" where blank. Only a workbook holds floats. A text file's are arrays
+            of `dtype` from `HEAD_ROWS` on.
         lines: Each row's line number as an editor or a spreadsheet shows it.
         delimiter: None for a workbook.
         notes: What the user should know about how the file was read.
@@ -47,7 +47,8 @@ def collect(numbered_rows: Iterable[tuple[int, Row]], delimiter: str | None = No
     for line, row in numbered_rows:
         if row.count("") == len(row):
             continue
-        grid.rows.append(row if len(grid.rows) < HEAD_ROWS else np.array(row, grid.dtype))
+        packed = delimiter and len(grid.rows) >= HEAD_ROWS
+        grid.rows.append(np.array(row, grid.dtype) if packed else row)
         grid.lines.append(line)
         width = max(width, len(row))
         check_size(len(grid.rows) - HEAD_ROWS, width)

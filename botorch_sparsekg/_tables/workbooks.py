@@ -121,7 +121,7 @@ def _fill_merged(grid: Grid, xml: bytes, target: str) -> None:
         if top not in position or column > len(names) or names[column - 1] == fold(target):
             continue
         first = position[top]
-        value = [*grid.rows[first][column - 1 : column]] or [""]
+        value = grid.rows[first][column - 1 : column] or [""]
         for i in range(first + 1, len(grid.rows)):
             if grid.lines[i] > bottom:
                 break

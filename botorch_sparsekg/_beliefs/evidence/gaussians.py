@@ -46,7 +46,8 @@ class Gaussians:
         columns, deviations, axes, inverse_lengths, variances = map(
             _padded, zip(*decoded, strict=True)
         )
-        self.joint, self.dense, self.residual, self.noise = variances.T * scale**2
+        self._variances = variances.T.contiguous() * scale**2
+        self.joint, self.dense, self.residual, self.noise = self._variances
 
         columns, used = terms.order[columns], deviations > 0
         self.columns, self.slots = columns.unique(return_inverse=True)  # c, and K x r into them
@@ -101,9 +102,8 @@ class Gaussians:
         explained: tuple[Tensor, Tensor] | None = None,
     ) -> Tensor:
         """`... x K x q x q'`: the prior's, less the product of the `explained` factors."""
-        variances = torch.stack([self.joint, self.dense, self.residual])
         explained = explained or (left.features[..., :0], right.features[..., :0])
-        return covariance(variances, left, right, self.intercept + plus, explained)
+        return covariance(self._variances[:3], left, right, self.intercept + plus, explained)
 
     def whiten(self, cross: Tensor) -> Tensor:
         """Apply each inverse Cholesky factor to `... x K x q x n` covariances with the data."""
