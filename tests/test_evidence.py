@@ -35,7 +35,10 @@ def prior_covariance(basis, X, active, own, shared):
     share *= len(active) > 1
     K = 25.0 + lognormal(H.residual, shared[scales.RESIDUAL]) * (cdist(X, X) == 0)
     dense = 1 / (1 / lognormal(H.dense, shared[scales.DENSE]) + 1 / min(H.small_effect * d, 2))
-    K = K + dense * np.exp(-H.dense_sharpness * cdist(Z, Z) ** 2 / (2 * d))
+    K = K + dense * np.exp(-H.dense_sharpness * (cdist(Z, Z) / basis.spread) ** 2 / 2)
+    if basis.families is not None:
+        scores = basis.families(basis.coordinates(X)).numpy()
+        K = K + dense * H.families * scores @ scores.T
     total, overlap, joint = 0.0, 1.0, 1.0
     for group, latents in zip(active, own, strict=True):
         variance = lognormal(H.variance, shared[scales.VARIANCE], latents[0])
@@ -65,13 +68,25 @@ def mixed_data():
     return pool, SparseAdditiveModel(X, y[:, None], variance[:, None], basis=basis)
 
 
+def related_data():
+    """Rows in three families, each with an outcome of its own."""
+    rng = np.random.default_rng(0)
+    family = rng.integers(0, 3, 80)
+    pool = torch.from_numpy(rng.normal(size=(3, 12))[family] + 0.5 * rng.normal(size=(80, 12)))
+    y = 5 * pool[:20, 0] * pool[:20, 1] + torch.from_numpy(family[:20] + rng.normal(size=20))
+    basis = SplineBasis.from_pool(pool)
+    assert basis.families is not None
+    return pool[:40], SparseAdditiveModel(pool[:20], y[:, None], basis=basis)
+
+
 def dense_noise(model, state):
     noise = model.train_Yvar[:, 0].numpy() / float(model.train_Y.var())
     return np.diag(np.where(np.isnan(noise), lognormal(H.noise, state.shared[scales.NOISE]), noise))
 
 
-def test_each_patterns_gaussian_and_their_mixture_equal_dense_conditioning():
-    pool, model = mixed_data()
+@pytest.mark.parametrize("data", [mixed_data, related_data])
+def test_each_patterns_gaussian_and_their_mixture_equal_dense_conditioning(data):
+    pool, model = data()
     X, y = model.train_X, model.train_Y[:, 0].numpy()
     n, means, covariances = len(X), [], []
     for state in model.belief._states:
@@ -93,8 +108,9 @@ def test_each_patterns_gaussian_and_their_mixture_equal_dense_conditioning():
 
 @pytest.mark.parametrize("rows", [slice(0, 1), slice(15, 40)])
 @pytest.mark.parametrize("columns", [1, 30])
-def test_covariances_are_the_same_with_gradients_in_batches_and_without_either(rows, columns):
-    pool, model = mixed_data()
+@pytest.mark.parametrize("data", [mixed_data, related_data])
+def test_covariances_are_the_same_with_gradients_in_batches_and_without_either(data, rows, columns):
+    pool, model = data()
     project, left, right = model.belief.project, pool[rows], pool[:columns]
     plus = left @ right.T
     plain = project(left).covariance(project(right), plus)
@@ -121,8 +137,9 @@ def test_a_chain_is_dropped_if_its_fit_and_prior_together_are_far_worse(size, fi
     assert len(chains) == 1 + kept
 
 
-def test_likelihood_of_merged_repeats_equals_that_of_all_rows_up_to_a_constant():
-    _, model = mixed_data()
+@pytest.mark.parametrize("data", [mixed_data, related_data])
+def test_likelihood_of_merged_repeats_equals_that_of_all_rows_up_to_a_constant(data):
+    _, model = data()
     y = ((model.train_Y - model.train_Y.mean()) / model.train_Y.std())[:, 0].numpy()
     gaps = []
     for state in model.belief._states:

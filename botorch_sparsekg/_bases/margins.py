@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from botorch_sparsekg._bases.blocks import Categories, SplineSpace, spline_space
+from botorch_sparsekg._bases.families import Families
 from botorch_sparsekg._bases.warp import Warp
 
 _MAX_LEVELS = 2_000
@@ -67,10 +68,16 @@ class Margins:
         self._spreads = torch.ones_like(self._centres)
         self._u_centres = torch.full((len(self._numeric),), 0.5, dtype=torch.float64)
         self._u_spreads = torch.full_like(self._u_centres, 12**-0.5)
+        self.spread = max(len(self.coordinate_features.unique()), 1) ** 0.5
+        self.families: Families | None = None
         if pool is not None:
-            self._standardize(sample, is_spline[self.column_features].nonzero()[:, 0])
+            splines = is_spline[self.column_features].nonzero()[:, 0]
+            self._standardize(sample, splines, torch.tensor(counts) == 2)
+            Z = self.coordinates(sample)
+            self.spread = max(float((Z - Z.mean(0)).square_().sum()) / len(Z), 1.0) ** 0.5
+            self.families = Families.fit(Z, self.spread)
 
-    def _standardize(self, sample: Tensor, columns: Tensor) -> None:
+    def _standardize(self, sample: Tensor, columns: Tensor, two_valued: Tensor) -> None:
         if len(columns) == 0:
             return
         for part in columns.split(2**18 // len(sample)):
@@ -79,7 +86,9 @@ class Margins:
             self._spreads[part] = values.std(0, correction=0).clamp(min=_MIN_SPREAD)
         u = self.warp(sample, self._numeric)
         self._u_centres = u.mean(0)
-        self._u_spreads = u.std(0, correction=0).clamp(min=_MIN_SPREAD * 12**-0.5)
+        spreads = u.std(0, correction=0).clamp(min=_MIN_SPREAD * 12**-0.5)
+        # Like two categories, two values are equally far apart however rare one of them is.
+        self._u_spreads = spreads.masked_fill(two_valued[self._numeric], 0.5)
 
     def __call__(self, X: Tensor, columns: Tensor) -> Tensor:
         """`... x d` to `... x len(columns)`, evaluating only the features that they need."""
@@ -104,7 +113,7 @@ class Margins:
         return (values - self._centres[columns]).div_(self._spreads[columns])
 
     def coordinates(self, X: Tensor) -> Tensor:
-        """`... x e` positions for kernels, in which each feature has variance one in all."""
+        """`... x e` positions for kernels, in which a feature has variance one at most."""
         numeric = self.warp(X, self._numeric).sub_(self._u_centres).div_(self._u_spreads)
         if len(self._contrasts) == 0:
             return numeric

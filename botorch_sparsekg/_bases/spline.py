@@ -61,7 +61,8 @@ class SplineBasis(Basis):
         """A basis adapted to the `M x d` candidates `X`, and centred over them.
 
         A column with L distinct values gets at most L - 1 functions. A skewed column is put on a
-        logarithm-like scale first, so that its knots lie where its values do.
+        logarithm-like scale first, so that its knots lie where its values do. Where features move
+        together, the default belief also expects similar outcomes in each family of similar rows.
         """
         pool = as_rows(X, "X (the pool)")
         basis = cls.__new__(cls)
@@ -97,6 +98,8 @@ class SplineBasis(Basis):
             self.categorical_features,
         )
         self.coordinate_features = self._margins.coordinate_features  # e
+        self.spread = self._margins.spread  # root of the sum of the coordinates' variances
+        self.families = self._margins.families
         self.reference = self._margins.reference  # R x d: quantiles of each feature
         self._lay_out(() if isinstance(interactions, str) else interactions)
 
@@ -150,7 +153,7 @@ class SplineBasis(Basis):
         return result
 
     def coordinates(self, X: Tensor) -> Tensor:
-        """`... x e` positions for kernels, in which each feature has variance one."""
+        """`... x e` positions for kernels, in which a feature has variance one at most."""
         return self._margins.coordinates(X)
 
     def coefficients_of(

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import torch
 from ax.core.parameter import ChoiceParameter, Parameter
 from ax.core.search_space import SearchSpaceDigest
@@ -68,8 +69,10 @@ class SpaceFeatures(Features):
         self._conditions = _conditions(digest, parameters)
         self._rest = region.at(torch.full_like(region.lower, 0.5))
         size = max([256, *(2 * len(levels) for levels in self._levels.values())])
-        grid = torch.linspace(0, 1, size, dtype=torch.float64)[:, None]
-        self.reference = self._encode(region.at(grid.expand(size, len(self.columns))))
+        grid = np.linspace(np.zeros(len(self.columns)), 1, size)
+        # Shuffled, or the basis would take the parameters to move together.
+        grid = np.random.default_rng(0).permuted(grid, axis=0)
+        self.reference = self._encode(region.at(torch.from_numpy(grid)))
 
     def __call__(self, X: Tensor) -> Tensor:
         if self._conditions:

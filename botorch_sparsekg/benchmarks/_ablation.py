@@ -31,6 +31,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "No Lasso start": {"lasso_start": False},
     "Neither start": {"beam_start": False, "lasso_start": False},
     "No joint term": {"hyperprior": Hyperprior(joint_threshold=10.0)},
+    "No families": {"hyperprior": Hyperprior(families=0.0)},
     "No dense term": {"hyperprior": Hyperprior(dense=_OFF)},
     "No dense term or residual": {"hyperprior": Hyperprior(dense=_OFF, residual=_OFF)},
     "No bend": {"hyperprior": Hyperprior(bend_threshold=30.0)},

@@ -22,6 +22,7 @@ class Points:
     keys: Tensor  # ... x q
     features: Tensor  # ... x K x q x r
     dense: Tensor  # ... x q x e: scaled coordinates
+    scores: Tensor  # ... x q x (the scores of the pool's families)
     joint: Tensor  # ... x K x q x (the coordinates of the joint term)
     mean: Tensor  # ... x K x q: the prior's, up to a level
 
@@ -31,6 +32,7 @@ class Points:
             self.keys.view(shape),
             self.features.unflatten(1, shape).movedim(0, -3),
             self.dense.unflatten(0, shape),
+            self.scores.unflatten(0, shape),
             self.joint.unflatten(1, shape).movedim(0, -3),
             self.mean.unflatten(1, shape).movedim(0, -2),
         )
@@ -52,13 +54,15 @@ def covariance(
     if left.keys.ndim == right.keys.ndim == 1 and not any(part.requires_grad for part in inputs):
         result = common.new_empty(variances.shape[1], len(left.keys), len(right.keys))
         shared = _arrays(result, variances, common.expand(result.shape[1:]))
-        rows = _arrays(left.keys, left.features, left.dense, left.joint, explained[0])
-        columns = _arrays(right.keys, right.features, right.dense, right.joint, explained[1])
+        rows, columns = (
+            _arrays(at.keys, at.features, at.dense, at.scores, at.joint, factor)
+            for at, factor in zip((left, right), explained, strict=True)
+        )
         with serial_blas():
             in_shares(partial(_fill, shared, rows, columns), len(left.keys), result.numel())
         return result
 
-    dense = gaussian_kernel(left.dense, right.dense)
+    dense = gaussian_kernel(left.dense, right.dense) + left.scores @ right.scores.mT
     result = torch.addcmul(common, dense[..., None, :, :], variances[1, :, None, None])
     same = (left.keys[..., None] == right.keys[..., None, :]).nonzero(as_tuple=True)
     result.movedim(-3, -1)[same] += variances[2]
@@ -80,9 +84,9 @@ def _fill(
 ) -> None:
     """Rows `first` to `last` of each state's covariance."""
     result, variances, common = shared
-    keys, features, dense, joint, explained = rows
-    other_keys, other_features, other_dense, other_joint, other_explained = columns
-    similarities = np.zeros((last - first, len(other_keys)))
+    keys, features, dense, scores, joint, explained = rows
+    other_keys, other_features, other_dense, other_scores, other_joint, other_explained = columns
+    similarities = np.dot(scores[first:last], other_scores.T)
     add_gaussian_kernel(similarities, dense[first:last].T, other_dense.T, 1.0)
     for k in range(len(result)):
         joint_variance, dense_variance, residual = variances[:, k]

@@ -67,37 +67,59 @@ def _straight_term(
     cross, variance = at.features @ g.train.features.mT, at.features.square().sum(-1)
 
     if reference is not None:
-        sets = at, g.train, reference
         masks = [g.terms.coordinate_features == feature for feature in features]
-        term = _kernel_term([points.dense for points in sets], masks)
-        cross += g.dense[:, None, None] * term[0]
-        variance += g.dense[:, None] * term[1]
+        dense_cross, dense_variance = _dense_term(g, at, reference, masks)
+        cross += g.dense[:, None, None] * dense_cross
+        variance += g.dense[:, None] * dense_variance
         for k in g.joint.nonzero()[:, 0]:
-            inside = [mask[g.axes[k]] for mask in masks]
-            term = _kernel_term([points.joint[k] for points in sets], inside)
-            cross[k] += g.joint[k] * term[0]
-            variance[k] += g.joint[k] * term[1]
+            points, around, inside = at.joint[k], reference.joint[k], [m[g.axes[k]] for m in masks]
+            cross[k] += g.joint[k] * _term_cross(points, g.train.joint[k], around, inside)
+            variance[k] += g.joint[k] * _term_variance(points, around, inside)
 
     mean = at.mean + (cross @ g.dual[..., None])[..., 0]
     return mean, (variance - g.whiten(cross).square().sum(-1)).clamp(min=0.0)
 
 
-def _kernel_term(sets: list[Tensor], masks: list[Tensor]) -> tuple[Tensor, Tensor]:
-    """Prior covariance with the data (`N x n`) and variance (`N`) of a Gaussian kernel's term.
+def _dense_term(
+    g: Gaussians, at: Points, reference: Points, masks: list[Tensor]
+) -> tuple[Tensor, Tensor]:
+    """Prior covariance with the data (`N x n`) and variance (`N`), for a unit of its variance."""
+    cross = _term_cross(at.dense, g.train.dense, reference.dense, masks)
+    variance = _term_variance(at.dense, reference.dense, masks)
+    if (families := g.terms.families) is None:
+        return cross, variance
+    points, around = at.dense / g.terms.dense_scale, reference.dense / g.terms.dense_scale
+    kernels = [
+        _term_cross(points * scale, families.centres * scale, around * scale, masks)
+        for scale in families.inverse_lengths
+    ]
+    scores = torch.cat(kernels, 1) @ families.mixing
+    return cross + scores @ g.train.scores.T, variance + scores.square().sum(1)
+
+
+def _term_cross(points: Tensor, data: Tensor, reference: Tensor, masks: list[Tensor]) -> Tensor:
+    """`N x n`: the covariance of a Gaussian kernel's term at `points` with its value at `data`.
 
     The kernel is a product over features, so it is centred in each masked feature in turn and
     averaged over the reference points in all others.
     """
-    points, train, reference = sets
     others = ~torch.stack(masks).any(0)
-    cross = gaussian_kernel(reference[:, others], train[:, others]).mean(0)
-    variance = gaussian_kernel(reference[:, others], reference[:, others]).mean()
+    cross = gaussian_kernel(reference[:, others], data[:, others]).mean(0)
     for mask in masks:
-        z, data, ref = points[:, mask], train[:, mask], reference[:, mask]
-        cross = cross * (gaussian_kernel(z, data) - gaussian_kernel(ref, data).mean(0))
+        z, at, ref = points[:, mask], data[:, mask], reference[:, mask]
+        cross = cross * (gaussian_kernel(z, at) - gaussian_kernel(ref, at).mean(0))
+    return cross
+
+
+def _term_variance(points: Tensor, reference: Tensor, masks: list[Tensor]) -> Tensor:
+    """`N`: the variance of the same term."""
+    others = reference[:, ~torch.stack(masks).any(0)]
+    variance = gaussian_kernel(others, others).mean()
+    for mask in masks:
+        z, ref = points[:, mask], reference[:, mask]
         centred = 1 - 2 * gaussian_kernel(z, ref).mean(1) + gaussian_kernel(ref, ref).mean()
         variance = variance * centred
-    return cross, variance
+    return variance
 
 
 def draws(g: Gaussians, states: list[int], features: Tensor, generator: torch.Generator) -> Draws:

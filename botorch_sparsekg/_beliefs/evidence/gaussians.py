@@ -41,7 +41,6 @@ class Gaussians:
         self.terms, self.units, (centre, scale) = terms, units, units
         self.bends = torch.from_numpy(np.array([bend_of(problem, state) for state in states]))
         self.intercept = terms.intercept * scale**2
-        self.dense_scale = (problem.hyperprior.dense_sharpness / max(terms.num_varying, 1)) ** 0.5
         decoded = [decode(problem.design, problem.hyperprior, state) for state in states]
         columns, deviations, axes, inverse_lengths, variances = map(
             _padded, zip(*decoded, strict=True)
@@ -85,14 +84,15 @@ class Gaussians:
         return Points(
             row_keys(X),
             chosen @ self.loadings if self.loadings.ndim == 3 else chosen * self.loadings[:, None],
-            coordinates * self.dense_scale,
+            *self.terms.dense(coordinates),
             _gather(coordinates, self.axes) * self.inverse_lengths[:, None],
             self.offsets @ values.T,
         )
 
     def prior_variance(self, at: Points) -> Tensor:
-        constant = self.intercept + self.joint + self.dense + self.residual
-        return torch.linalg.vecdot(at.features, at.features) + constant[:, None]
+        constant = self.intercept + self.joint + self.residual
+        dense = self.dense[:, None] * (1 + torch.linalg.vecdot(at.scores, at.scores))[..., None, :]
+        return torch.linalg.vecdot(at.features, at.features) + dense + constant[:, None]
 
     def covariance(
         self,

@@ -57,7 +57,7 @@ class Problem(NamedTuple):
 
 
 def build_problem(terms: Terms, X: Tensor, outcomes: Replicates, hyperprior: Hyperprior) -> Problem:
-    design = _design(terms, X, hyperprior)
+    design = _design(terms, X)
     patterns = _pattern_prior(terms.probabilities.numpy(), np.diff(design.starts) > 0, hyperprior)
     return Problem(design, _sketch(design), outcomes, patterns, hyperprior)
 
@@ -66,7 +66,7 @@ def _starts(groups: Tensor, basis: Basis) -> np.ndarray:
     return np.r_[0, np.bincount(groups.numpy(), minlength=len(basis.groups)).cumsum()]
 
 
-def _design(terms: Terms, X: Tensor, hyperprior: Hyperprior) -> Design:
+def _design(terms: Terms, X: Tensor) -> Design:
     basis, order, n = terms.basis, terms.order, len(X)
     columns = X.new_empty(len(order), n)
     step = 2**20 // max(n, 1)
@@ -86,8 +86,8 @@ def _design(terms: Terms, X: Tensor, hyperprior: Hyperprior) -> Design:
     Z = terms.coordinates(X)
     dense = X.new_empty(0, n)
     if terms.num_varying:
-        scaled = Z * (hyperprior.dense_sharpness / terms.num_varying) ** 0.5
-        dense = gaussian_kernel(scaled, scaled)
+        scaled, scores = terms.dense(Z)
+        dense = gaussian_kernel(scaled, scaled).addmm_(scores, scores.T)
     joint = terms.joint_order
     return Design(
         columns.numpy(),

@@ -39,6 +39,7 @@ class Hyperprior(NamedTuple):
     small_effect: float = 0.025  # the most variance that one feature brings to the dense term
     most_dense: float = 2.0  # and the most that all bring together
     dense_sharpness: float = 1.5  # its 1 / lengthscale², on the mean squared distance of features
+    families: float = 0.8  # the variance that a pool's families add to it, as a multiple of its own
     expected_groups: float = 2.0
     concentration: float = 0.25  # first count of the Beta prior on the share of groups that are in
 

@@ -35,7 +35,7 @@ class Setting:
     ) -> Self:
         units = units or outcome_units(data)
         X, outcomes = replicates(data, *units)
-        terms = Terms.build(basis, prior, X, units[1])
+        terms = Terms.build(basis, prior, hyperprior, X, units[1])
         return cls(basis, prior, terms, build_problem(terms, X, outcomes, hyperprior), X, units)
 
     @classmethod

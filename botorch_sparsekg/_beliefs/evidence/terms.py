@@ -4,14 +4,15 @@ f(x) = intercept + sum of the active groups' splines + joint(active features)
        + dense(all features) + residual(this alternative)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_sparsekg._bases import Basis, SplineBasis
+from botorch_sparsekg._bases import Basis, Families, SplineBasis
+from botorch_sparsekg._beliefs.evidence.scales import Hyperprior
 from botorch_sparsekg._beliefs.prior import Prior
 from botorch_sparsekg._compile import vector_kernel
 
@@ -72,9 +73,13 @@ class Terms:
     joint_order: Tensor  # the coordinates, sorted by feature; empty without a joint term
     num_varying: int  # features that have coordinates
     intercept: float  # its prior variance
+    dense_scale: float  # 1 / lengthscale
+    families: Families | None  # with their scores scaled to the dense term's variance
 
     @classmethod
-    def build(cls, basis: Basis, prior: Prior, X: Tensor, scale: float) -> Self:
+    def build(
+        cls, basis: Basis, prior: Prior, hyperprior: Hyperprior, X: Tensor, scale: float
+    ) -> Self:
         basis = basis.standardized(X)
         units = basis.amplitudes / scale
         mean = None if prior.mean is None else prior.mean * units
@@ -87,8 +92,12 @@ class Terms:
 
         # A linear basis says that the truth is linear, so it gets no kernels.
         features = joint_order = torch.zeros(0, dtype=torch.long)
+        dense_scale, families = 0.0, None
         if isinstance(basis, SplineBasis):
             features = basis.coordinate_features
+            dense_scale = hyperprior.dense_sharpness**0.5 / basis.spread
+            if (families := basis.families) is not None:
+                families = replace(families, mixing=families.mixing * hyperprior.families**0.5)
             named = probabilities[basis.num_features :]
             named[named.isnan()] = min(0.5, 2 / max(len(named), 1))
             # The joint term would compete with explicit interactions, and hide them.
@@ -99,9 +108,26 @@ class Terms:
         intercept = 25.0 if len(X) else 1.0
         varying = len(features.unique())
         return cls(
-            basis, order, mean, root, probabilities, features, joint_order, varying, intercept
+            basis,
+            order,
+            mean,
+            root,
+            probabilities,
+            features,
+            joint_order,
+            varying,
+            intercept,
+            dense_scale,
+            families,
         )
 
     def coordinates(self, X: Tensor) -> Tensor:
         """`... x d` to the `... x e` positions that the kernels see."""
         return self.basis.coordinates(X) if isinstance(self.basis, SplineBasis) else X[..., :0]
+
+    def dense(self, Z: Tensor) -> tuple[Tensor, Tensor]:
+        """From coordinates: the points of the dense term's Gaussian kernel, and the family scores
+        whose products add to it.
+        """
+        scores = Z[..., :0] if self.families is None else self.families(Z)
+        return Z * self.dense_scale, scores
