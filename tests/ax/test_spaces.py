@@ -60,6 +60,14 @@ def test_every_kind_of_parameter_is_served_and_a_category_is_one_group(lab):
     assert client.predict([best.parameters])[0]["y"] == pytest.approx((best.mean, best.sem))
 
 
+def test_the_parameters_of_a_box_are_not_taken_to_move_together(lab):
+    client = lab.space(6)
+    lab.attach(client, lab.bowl, lab.points(8, 6))
+    lab.next(client)
+    generator = client._generation_strategy.adapter.generator
+    assert generator.model("y").basis.families is None
+
+
 def test_few_active_parameters_of_many_beat_a_large_random_search(lab):
     def peak(p):
         return lab.bowl(p) - 3 * (p["x7"] - 0.55) ** 2
