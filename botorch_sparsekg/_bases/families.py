@@ -15,7 +15,7 @@ from torch import Tensor
 _FAMILIES = 32
 _FEWEST_ROWS, _MOST_ROWS = 64, 1_024
 _ROUNDS = 6  # of k-means
-# 1 / lengthscale², in units of the pool's spread: for a family itself, and for trends across them.
+# 1 / lengthscale², times the rows' total variance: for a family itself, and for trends across them.
 _SHARPNESS = (2.5, 0.25)
 # The scores start at the first dependence, above what chance gives, and are whole at the second.
 _DEPENDENCE = (0.3, 0.6)
@@ -31,11 +31,8 @@ class Families:
     mixing: Tensor  # 2L x 2L: from those kernels to the scores
 
     @classmethod
-    def fit(cls, Z: Tensor, spread: float) -> Self | None:
-        """From a pool's `M x e` coordinates, whose variances sum to `spread²`.
-
-        None if the pool is small, or its features are independent.
-        """
+    def fit(cls, Z: Tensor) -> Self | None:
+        """From a pool's `M x e` coordinates. None if it is small, or its features independent."""
         Z = _shuffled(Z)
         if len(Z) < _FEWEST_ROWS:
             return None
@@ -44,7 +41,7 @@ class Families:
             return None
 
         centres, sizes, variances = _k_means(Z, min(_FAMILIES, len(Z) // 4))
-        inverse_lengths = Z.new_tensor(_SHARPNESS).sqrt() / spread
+        inverse_lengths = (Z.new_tensor(_SHARPNESS) / Z.var(0, correction=0).sum()).sqrt()
         kernels = _kernels(Z, centres, inverse_lengths)
         means = kernels.mean(0)
         # Likeness to a family's members, less that to the whole pool, weighted by its size.
@@ -75,7 +72,7 @@ def _kernels(Z: Tensor, centres: Tensor, inverse_lengths: Tensor) -> Tensor:
 def _shuffled(Z: Tensor) -> Tensor:
     """Some of the distinct rows, in a random order that does not depend on the one given."""
     rng = np.random.default_rng(0)
-    heights = Z.numpy() @ rng.normal(size=Z.shape[1])
+    heights = (Z @ torch.from_numpy(rng.normal(size=Z.shape[1]))).numpy()
     distinct = np.unique(heights.round(8), return_index=True)[1]
     return Z[rng.permutation(distinct)[:_MOST_ROWS]]
 

@@ -75,7 +75,7 @@ class Margins:
             self._standardize(sample, splines, torch.tensor(counts) == 2)
             Z = self.coordinates(sample)
             self.spread = max(float((Z - Z.mean(0)).square_().sum()) / len(Z), 1.0) ** 0.5
-            self.families = Families.fit(Z, self.spread)
+            self.families = Families.fit(Z)
 
     def _standardize(self, sample: Tensor, columns: Tensor, two_valued: Tensor) -> None:
         if len(columns) == 0:
