@@ -12,6 +12,7 @@ from botorch_sparsekg._bases.warp import Warp
 
 _MAX_LEVELS = 2_000
 _SAMPLE_ROWS = 4_096  # enough of a pool to place knots and to centre columns
+_SAMPLE_COORDINATES = 2**22  # a wide pool's families are found from fewer rows
 _REFERENCE_ROWS = 64
 # A column that is nearly constant over the pool is not blown up to unit variance: its rare values
 # would get an enormous prior effect. Columns have variance one under a uniform feature.
@@ -35,7 +36,7 @@ class Margins:
             counts = torch.where(bounds[1] > bounds[0], 2**30, 1).tolist()
             self.reference = bounds[0] + steps[:, None] * (bounds[1] - bounds[0])
         else:
-            sample = _sample(pool)
+            sample = _sample(pool, _SAMPLE_ROWS)
             ordered = np.sort(sample.numpy().T)
             distinct = [np.unique(c) for c in np.hstack([ordered, bounds.numpy().T])]
             self.warp = Warp.fit(bounds, distinct)
@@ -73,7 +74,8 @@ class Margins:
         if pool is not None:
             splines = is_spline[self.column_features].nonzero()[:, 0]
             self._standardize(sample, splines, torch.tensor(counts) == 2)
-            Z = self.coordinates(sample)
+            rows = max(_SAMPLE_COORDINATES // max(len(self.coordinate_features), 1), 256)
+            Z = self.coordinates(_sample(sample, rows))
             self.spread = max(float((Z - Z.mean(0)).square_().sum()) / len(Z), 1.0) ** 0.5
             self.families = Families.fit(Z)
 
@@ -121,11 +123,11 @@ class Margins:
         return torch.cat([numeric, self(X, self._contrasts) / widths.sqrt()], -1)
 
 
-def _sample(pool: Tensor) -> Tensor:
-    if len(pool) <= _SAMPLE_ROWS:
+def _sample(pool: Tensor, rows: int) -> Tensor:
+    if len(pool) <= rows:
         return pool
     # Not a stride, which would meet the same levels again and again in a factorial table.
-    return pool[np.random.default_rng(0).choice(len(pool), _SAMPLE_ROWS, replace=False)]
+    return pool[np.random.default_rng(0).choice(len(pool), rows, replace=False)]
 
 
 def _levels(feature: int, bounds: Tensor, pool: Tensor | None) -> tuple[Tensor, Tensor]:
