@@ -16,6 +16,8 @@ from botorch_sparsekg import (
     SplineBasis,
 )
 
+from .dense import by_quadrature
+
 rng = np.random.default_rng(0)
 POOL = torch.from_numpy(rng.random((700, 6)))
 Y = (
@@ -40,39 +42,6 @@ def ensemble():
     return EnsembleMapSaasSingleTaskGP(
         POOL[:10], Y[:10], YVAR[:10], num_taus=3, taus=torch.tensor([0.01, 0.1, 1.0]).double()
     ).eval()
-
-
-def gaussians(model, X):
-    """Weights, means and covariances of the Gaussians that the acquisition averages over."""
-    if not isinstance(model, SparseAdditiveModel):
-        with torch.no_grad():
-            normal = model.posterior(X).distribution
-            means, covariances = normal.mean.reshape(-1, len(X)), normal.covariance_matrix
-        weights = np.full(len(means), 1 / len(means))
-        return weights, means.numpy(), covariances.reshape(-1, len(X), len(X)).numpy()
-    at, weights = model.belief.project(X), model.pattern_weights.numpy()
-    means, covariances = at.mean.numpy(), at.covariance(at).numpy()
-    if model.belief.learns_patterns:
-        covariances = covariances + np.cov(means.T, aweights=weights, ddof=0)
-        means = np.tile(weights @ means, (len(means), 1))
-    return weights, means, covariances
-
-
-def by_quadrature(model, alternatives, candidates, pending, sign, noise=0.09):
-    M, C = len(alternatives), len(candidates)
-    z = np.linspace(-9, 9, 6001)
-    values = np.zeros(C)
-    for weight, mean, K in zip(
-        *gaussians(model, torch.cat([alternatives, candidates, pending])), strict=True
-    ):
-        for j in range(M + C, len(K)):
-            K = K - np.outer(K[j], K[j]) / (K[j, j] + noise)
-        a = sign * mean[:M]
-        for c in range(C):
-            b = K[M + c, :M] / np.sqrt(K[M + c, M + c] + noise)
-            gains = (a + z[:, None] * b).max(1) - a.max()
-            values[c] += weight * np.trapezoid(gains * norm.pdf(z), z)
-    return values
 
 
 @pytest.mark.parametrize("build", [sparse, lambda: sparse(25, update="fusion"), gp, ensemble])

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 import torch
 
-from botorch_sparsekg.benchmarks._ablation import WithinPatterns, WithoutFamilies
+from botorch_sparsekg.benchmarks._ablation import WithinPatterns, WithoutFamilies, WithStrays
 from botorch_sparsekg.benchmarks._kernel import sorted_gains
 from botorch_sparsekg.benchmarks._policies import SparseKG
 
 NOISE = 0.1
 
 
-def fitted(policy, correlation):
+def fitted(policy, correlation, features=12, **options):
     rng = np.random.default_rng(0)
-    covariance = correlation + (1 - correlation) * np.eye(12)
-    X = torch.from_numpy(rng.multivariate_normal(np.zeros(12), covariance, 80))
-    started = policy(X, categorical_features=(), noise_variance=NOISE, seed=0)
+    covariance = correlation + (1 - correlation) * np.eye(features)
+    X = torch.from_numpy(rng.multivariate_normal(np.zeros(features), covariance, 80))
+    started = policy(X, categorical_features=(), noise_variance=NOISE, seed=0, **options)
     started.observe(list(range(10)), X[:10, :4].sum(1).tolist())
     return started
 
@@ -33,3 +33,10 @@ def test_within_patterns_averages_the_knowledge_gradient_of_each_pattern_alone()
     gains = [sorted_gains(a.numpy(), b.numpy()) for a, b in zip(at.mean, slopes, strict=True)]
     values = policy.acquisition()(policy.X[:, None]).exp()
     assert values.numpy() == pytest.approx(np.mean(gains, 0), rel=1e-6, abs=1e-12)
+
+
+def test_with_strays_values_measurements_under_the_patterns_as_drawn():
+    many = {"num_patterns": 64}
+    default, drawn = (fitted(p, 0.0, 100, model=many).model.belief for p in (SparseKG, WithStrays))
+    assert default.for_choosing().patterns.sum() < default.patterns.sum()
+    assert torch.equal(drawn.for_choosing().patterns, default.patterns)

@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 import torch
-from scipy.spatial.distance import cdist
 from scipy.special import betaln, logsumexp
 from scipy.stats import multivariate_normal, norm, qmc
 
@@ -20,38 +19,7 @@ from botorch_sparsekg._beliefs.evidence.search import Options, _unstranded
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
 from botorch_sparsekg._beliefs.prior import Prior
 
-H = scales.Hyperprior()
-
-
-def lognormal(prior, *latents):
-    return prior[0] * np.exp(np.dot(prior[1:], latents))
-
-
-def prior_covariance(basis, X, active, own, shared):
-    """The model of docs/method.md for standardised outcomes, one term at a time."""
-    columns = (basis(X) / basis.amplitudes).numpy()
-    Z, d = basis.coordinates(X).numpy(), X.shape[1]
-    share = 1 - np.exp(-1.5 * max(shared[scales.JOINT] - H.joint_threshold, 0))
-    share *= len(active) > 1
-    K = 25.0 + lognormal(H.residual, shared[scales.RESIDUAL]) * (cdist(X, X) == 0)
-    dense = 1 / (1 / lognormal(H.dense, shared[scales.DENSE]) + 1 / min(H.small_effect * d, 2))
-    K = K + dense * np.exp(-H.dense_sharpness * (cdist(Z, Z) / basis.spread) ** 2 / 2)
-    if basis.families is not None:
-        scores = basis.families(basis.coordinates(X)).numpy()
-        K = K + dense * H.families * scores @ scores.T
-    total, overlap, joint = 0.0, 1.0, 1.0
-    for group, latents in zip(active, own, strict=True):
-        variance = lognormal(H.variance, shared[scales.VARIANCE], latents[0])
-        bandwidth = lognormal(H.bandwidth, shared[scales.BANDWIDTH], latents[1])
-        sharpness = lognormal(H.sharpness, shared[scales.SHARPNESS], latents[2])
-        inside = (basis.column_groups == group).numpy()
-        weights = 1 / (1 + (basis.degrees.numpy()[inside] / bandwidth) ** 4)
-        block = columns[:, inside]
-        K = K + (1 - share) * variance * block * weights / weights.sum() @ block.T
-        z = Z[:, basis.coordinate_features == group]
-        joint = joint * np.exp(-sharpness * cdist(z, z) ** 2 / 2)
-        total, overlap = total + variance, overlap / np.sqrt(1 + 2 * sharpness)
-    return K + share * total / (1 - overlap) * joint if share else K
+from .dense import H, dense_noise, lognormal, prior_covariance
 
 
 def mixed_data():
@@ -77,11 +45,6 @@ def related_data():
     basis = SplineBasis.from_pool(pool)
     assert basis.families is not None
     return pool[:40], SparseAdditiveModel(pool[:20], y[:, None], basis=basis)
-
-
-def dense_noise(model, state):
-    noise = model.train_Yvar[:, 0].numpy() / float(model.train_Y.var())
-    return np.diag(np.where(np.isnan(noise), lognormal(H.noise, state.shared[scales.NOISE]), noise))
 
 
 @pytest.mark.parametrize("data", [mixed_data, related_data])

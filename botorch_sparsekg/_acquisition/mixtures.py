@@ -27,7 +27,7 @@ class Mixture:
 def as_mixture(model: Model, probe: Tensor) -> Mixture:
     """Our model's patterns, an ensemble's members, or a GP alone. `probe` is one `1 x d` point."""
     if isinstance(model, SparseAdditiveModel):
-        belief = model.belief
+        belief = model.belief.for_choosing()
         block = points_per_block(belief)
         return Mixture(
             belief.weights, belief.noise_variance, belief.project, block, belief.learns_patterns

@@ -79,6 +79,10 @@ class Belief(ABC):
     def reconditioned(self, data: Observations) -> Self:
         """A quick fit to other data that keeps this belief's patterns, for cross-validation."""
 
+    def for_choosing(self) -> Self:
+        """The belief under which the knowledge gradient values a measurement."""
+        return self
+
     @abstractmethod
     def project(self, X: Tensor) -> Projection:
         """The belief at `... x q x d` points, differentiable in `X`."""

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,15 @@ class WithinPatterns(SparseKG):
     def update(self, count: int) -> None:
         super().update(count)
         self.model.belief.learns_patterns = False
+
+
+class WithStrays(SparseKG):
+    """For `compare`: measurements are valued under the patterns as they were drawn."""
+
+    def update(self, count: int) -> None:
+        super().update(count)
+        belief = cast(EvidenceBelief, self.model.belief)
+        belief.options = replace(belief.options, stray_log_odds=-np.inf)
 
 
 class WithoutFamilies(SparseKG):

@@ -2,7 +2,8 @@
 
 from copy import copy
 from functools import cached_property
-from typing import Self
+from operator import is_
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -14,6 +15,7 @@ from botorch_sparsekg._beliefs.evidence import effects
 from botorch_sparsekg._beliefs.evidence.bend import Bent
 from botorch_sparsekg._beliefs.evidence.chain import Trace
 from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
+from botorch_sparsekg._beliefs.evidence.pruning import without_strays
 from botorch_sparsekg._beliefs.evidence.search import Options, lengthened, search
 from botorch_sparsekg._beliefs.lasso_path import LassoPath, Penalty
 from botorch_sparsekg._beliefs.prior import Prior
@@ -41,15 +43,11 @@ class EvidenceBelief(Belief):
         self._setting, self._traces = setting, traces
 
         groups = setting.basis.groups
-        visits = _visits(traces, len(groups))
-        patterns = np.zeros((len(kept), len(groups)), bool)
-        for row, state in zip(patterns, self._states, strict=True):
-            row[state.active] = True
+        self._frequencies = _frequencies(traces, len(groups))
         # Pairs that the search tried and never used are not worth listing.
-        listed = np.flatnonzero((visits > 0) | (np.arange(len(groups)) < len(path.basis.groups)))
-        self.groups = tuple(groups[group] for group in listed)
-        self._listed = listed
-        self.patterns = torch.from_numpy(patterns[:, listed])
+        given = np.arange(len(groups)) < len(path.basis.groups)
+        self._listed = np.flatnonzero(given | (self._frequencies > 0))
+        self.groups = tuple(groups[group] for group in self._listed)
         self.weights = torch.full((len(kept),), 1 / len(kept), dtype=torch.float64)
 
     @classmethod
@@ -75,18 +73,31 @@ class EvidenceBelief(Belief):
         return type(self)(self.path.advanced(new), self.options)
 
     def reconditioned(self, data: Observations) -> Self:
+        return self._with(data=data, _setting=self._setting.on(data))
+
+    def for_choosing(self) -> Self:
+        problem, log_odds = self._setting.problem, self.options.stray_log_odds
+        with serial_blas():
+            states = [without_strays(problem, s, self._frequencies, log_odds) for s in self._states]
+        return self if all(map(is_, states, self._states)) else self._with(_states=states)
+
+    def _with(self, **changes: Any) -> Self:
         belief = copy(self)
-        for fitted in ("_gaussians", "noise_variance"):
-            vars(belief).pop(fitted, None)
-        belief.data, belief._setting = data, self._setting.on(data)
+        for derived in ("patterns", "_gaussians", "noise_variance"):
+            vars(belief).pop(derived, None)
+        vars(belief).update(changes)
         return belief
+
+    @cached_property
+    def patterns(self) -> Tensor:  # type: ignore[override]
+        rows = [np.isin(self._listed, state.active) for state in self._states]
+        return torch.from_numpy(np.stack(rows))
 
     @cached_property
     def inclusion_probabilities(self) -> Tensor:  # type: ignore[override]
         with serial_blas():
             traces = lengthened(self._setting.problem, self._traces, self.options.seed)
-        visits = _visits(traces, len(self._setting.basis.groups))[self._listed]
-        return torch.from_numpy(visits / sum(len(trace.sizes) for trace in traces))
+        return torch.from_numpy(_frequencies(traces, len(self._frequencies))[self._listed])
 
     @cached_property
     def _gaussians(self) -> Gaussians:
@@ -120,7 +131,7 @@ class EvidenceBelief(Belief):
         return effects.draws(self._gaussians, states.tolist(), features, generator)
 
 
-def _visits(traces: list[Trace], groups: int) -> np.ndarray:
-    """In how many draws each group is active."""
+def _frequencies(traces: list[Trace], groups: int) -> np.ndarray:
+    """The share of the draws in which each group is active."""
     visited = np.concatenate([trace.active[trace.active >= 0] for trace in traces])
-    return np.bincount(visited, minlength=groups)
+    return np.bincount(visited, minlength=groups) / sum(len(trace.sizes) for trace in traces)

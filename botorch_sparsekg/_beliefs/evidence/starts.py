@@ -7,10 +7,9 @@ from itertools import groupby
 import numpy as np
 
 from botorch_sparsekg._beliefs.evidence.beam import beam_search
-from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.neighbours import acting_together
 from botorch_sparsekg._beliefs.evidence.problem import Problem
-from botorch_sparsekg._beliefs.evidence.proposals import prior_odds
+from botorch_sparsekg._beliefs.evidence.pruning import pruned
 from botorch_sparsekg._beliefs.evidence.scales import (
     DENSE,
     NOISE,
@@ -135,11 +134,4 @@ def restart(problem: Problem, state: State) -> State:
     """
     # The dense term would hold on to effects that can now be pinned down.
     state.shared[DENSE] = min(state.shared[DENSE], latent_of(problem.hyperprior.dense, _FAINT))
-    value = factorize(problem, state)[0]
-    for group in state.active:
-        others = state.active != group
-        smaller = State(state.active[others], state.own[others], state.shared)
-        rest = factorize(problem, smaller)[0]
-        if rest > value + np.log(prior_odds(problem, smaller.active)[group]):
-            state, value = smaller, rest
-    return state
+    return pruned(problem, state, state.active, 0.0)

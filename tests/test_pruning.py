@@ -1,0 +1,85 @@
+"""Groups drawn by chance stay in the posterior, and out of the knowledge gradient."""
+
+import numpy as np
+import pytest
+import torch
+from scipy.special import betaln
+from scipy.stats import multivariate_normal
+
+from botorch_sparsekg import LinearBasis, SparseAdditiveModel, SparseKnowledgeGradient, SplineBasis
+from botorch_sparsekg._beliefs.evidence.pruning import pruned, without_strays
+from botorch_sparsekg._beliefs.evidence.scales import DENSE, OWN, SHARED, State
+
+from .dense import H, by_quadrature, dense_noise, prior_covariance
+
+NOISE = 0.09
+
+
+def fitted(n, features=100, seed=0, basis=SplineBasis.from_pool, **options):
+    """A pool, and a model of `n` rows in which only features 0 and 1 matter."""
+    rng = np.random.default_rng(seed)
+    pool = torch.from_numpy(rng.random((60, features)))
+    y = 4 * pool[:n, :1] - 3 * pool[:n, 1:2] + torch.from_numpy(rng.normal(0, NOISE**0.5, (n, 1)))
+    variance = torch.full_like(y, NOISE)
+    return pool, SparseAdditiveModel(pool[:n], y, variance, basis=basis(pool), **options)
+
+
+def state_of(*groups):
+    shared = np.zeros(SHARED)
+    shared[DENSE] = -1.0  # small, as in draws that have found the features
+    return State(np.array(groups), np.zeros((len(groups), OWN)), shared)
+
+
+def dense_log_posterior(model, state):
+    y = ((model.train_Y - model.train_Y.mean()) / model.train_Y.std())[:, 0].numpy()
+    K = prior_covariance(model.basis, model.train_X, *state) + dense_noise(model, state)
+    p, size, inside = model.basis.num_features, len(state.active), H.concentration
+    outside = inside * (p / H.expected_groups - 1)
+    return multivariate_normal(cov=K).logpdf(y) + betaln(inside + size, outside + p - size)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("group", [1, 7])
+def test_a_group_is_dropped_exactly_when_its_odds_by_dense_algebra_are_too_low(seed, group):
+    _, model = fitted(15, seed=seed)
+    state, problem = state_of(0, group), model.belief._setting.problem
+    log_odds = dense_log_posterior(model, state) - dense_log_posterior(model, state_of(0))
+    for margin, left in [(-1e-4, [0, group]), (1e-4, [0])]:
+        assert pruned(problem, state, np.array([group]), log_odds + margin).active.tolist() == left
+
+
+def test_a_true_group_stays_though_it_was_seldom_drawn_and_a_false_one_only_if_drawn_often():
+    problem, frequencies = fitted(30)[1].belief._setting.problem, np.zeros(100)
+    frequencies[9] = 0.9
+    kept = without_strays(problem, state_of(7, 0, 8, 1, 9), frequencies, -2.3)
+    assert kept.active.tolist() == [0, 1, 9]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"features": 79},
+        {"basis": lambda _: LinearBasis(range(100))},
+        {"beta_counts": (1, 49)},
+        {"update": "fusion"},
+    ],
+    ids=["few features", "no dense term", "counts of their own", "fusion"],
+)
+def test_nothing_is_dropped_with(options):
+    belief = fitted(6, **options)[1].belief
+    assert belief.patterns.any()
+    assert belief.for_choosing() is belief
+
+
+def test_the_knowledge_gradient_is_that_of_the_patterns_left_and_the_posterior_keeps_them_all():
+    pool, model = fitted(6, num_patterns=32)
+    drawn, mean = model.patterns, model.posterior(pool).mean
+    left = model._with(model.belief.for_choosing())
+    assert left.patterns.sum() < drawn.sum()
+    assert (left.patterns <= drawn).all()
+
+    values = SparseKnowledgeGradient(model, pool)(pool[4:10, None]).numpy()
+    assert values == pytest.approx(by_quadrature(left, pool, pool[4:10], pool[:0], 1), abs=2e-6)
+    assert values != pytest.approx(by_quadrature(model, pool, pool[4:10], pool[:0], 1), abs=1e-4)
+    assert torch.equal(model.patterns, drawn)
+    assert torch.equal(model.posterior(pool).mean, mean)
