@@ -127,6 +127,15 @@ def test_screening_gives_lower_bounds_and_nearly_the_best_candidate(build, pendi
     assert exact[screened.argmax()] >= 0.95 * exact.max()
 
 
+@pytest.mark.parametrize("block", [30, 100])  # Of 22 blocks some are projected twice; of 7, none.
+def test_screened_values_do_not_depend_on_the_size_of_a_block(monkeypatch, block):
+    model, options = sparse(), {"X_pending": POOL[40:42], "max_alternatives": 200}
+    whole = LogSparseKnowledgeGradient(model, POOL[:650], **options)(POOL[:, None])
+    monkeypatch.setattr("botorch_sparsekg._acquisition.mixtures.points_per_block", lambda _: block)
+    split = LogSparseKnowledgeGradient(model, POOL[:650], **options)(POOL[:, None])
+    torch.testing.assert_close(split, whole)
+
+
 @pytest.mark.parametrize("build", [sparse, gp])
 def test_gradients_are_right_and_serve_a_continuous_optimiser(build):
     acquisition = LogSparseKnowledgeGradient(build(), POOL[:40], X_pending=POOL[41:42])

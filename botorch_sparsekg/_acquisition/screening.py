@@ -5,6 +5,8 @@ value here is a lower bound on the exact one. Each alternative first gets its va
 leader alone. The best by that measure become the lines, and the very best are valued against them.
 """
 
+from itertools import chain
+
 import torch
 from torch import Tensor
 
@@ -12,22 +14,25 @@ from botorch_sparsekg._acquisition.lookahead import Lines, Lookahead
 from botorch_sparsekg._envelope import log_duel_gain
 from botorch_sparsekg._rows import row_keys
 
+_KEPT_BLOCKS = 8  # of the pool, whose projections are held from the first pass to the second
+
 
 class Screened:
     def __init__(
         self, lookahead: Lookahead, alternatives: Tensor, keys: Tensor, lines: int
     ) -> None:
         parts = alternatives.split(lookahead.mixture.block)
-        means = torch.cat([lookahead.mixture.project(part).mean for part in parts], -1)
-        intercepts = lookahead.intercepts(means)
+        kept, rest = list(map(lookahead.view, parts[:_KEPT_BLOCKS])), parts[_KEPT_BLOCKS:]
+        means = [view.projection.mean for view in kept]
+        means += [lookahead.mixture.project(part).mean for part in rest]
+        intercepts = lookahead.intercepts(torch.cat(means, -1))
         best, leaders = intercepts.max(-1)
         distinct, slots = leaders.unique(return_inverse=True)
         leading, patterns = lookahead.view(alternatives[distinct]), torch.arange(len(slots))
 
         values, chances = [], []
         behind = (best[:, None] - intercepts).split(lookahead.mixture.block, -1)
-        for part, gaps in zip(parts, behind, strict=True):
-            view = lookahead.view(part)
+        for view, gaps in zip(chain(kept, map(lookahead.view, rest)), behind, strict=True):
             shared = leading.covariance(view)[patterns, slots]
             lead = view.variance - shared
             slopes = lookahead.scale * lead / lookahead.deviation(view)
