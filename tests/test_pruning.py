@@ -71,6 +71,15 @@ def test_nothing_is_dropped_with(options):
     assert belief.for_choosing() is belief
 
 
+@pytest.mark.parametrize(("rare", "dropped"), [(20, True), (21, False), (100, False)])
+def test_rare_features_do_not_count_towards_the_eighty(rare, dropped):
+    pool = torch.from_numpy(np.random.default_rng(0).random((200, 100)))
+    pool[:, :rare] *= torch.arange(200)[:, None] % 20 == torch.arange(rare) % 20
+    y = pool[:6].sum(1, keepdim=True)
+    model = SparseAdditiveModel(pool[:6], y, basis=SplineBasis.from_pool(pool), num_patterns=32)
+    assert (model.belief.for_choosing().patterns.sum() < model.patterns.sum()) == dropped
+
+
 def test_the_knowledge_gradient_is_that_of_the_patterns_left_and_the_posterior_keeps_them_all():
     pool, model = fitted(6, num_patterns=32)
     drawn, mean = model.patterns, model.posterior(pool).mean

@@ -15,7 +15,7 @@ from botorch_sparsekg._beliefs.evidence import effects
 from botorch_sparsekg._beliefs.evidence.bend import Bent
 from botorch_sparsekg._beliefs.evidence.chain import Trace
 from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
-from botorch_sparsekg._beliefs.evidence.pruning import without_strays
+from botorch_sparsekg._beliefs.evidence.pruning import dense_stands_for_strays, without_strays
 from botorch_sparsekg._beliefs.evidence.search import Options, lengthened, search
 from botorch_sparsekg._beliefs.lasso_path import LassoPath, Penalty
 from botorch_sparsekg._beliefs.prior import Prior
@@ -77,6 +77,8 @@ class EvidenceBelief(Belief):
 
     def for_choosing(self) -> Self:
         problem, log_odds = self._setting.problem, self.options.stray_log_odds
+        if not dense_stands_for_strays(self.path.basis, problem.hyperprior):
+            return self
         with serial_blas():
             states = [without_strays(problem, s, self._frequencies, log_odds) for s in self._states]
         return self if all(map(is_, states, self._states)) else self._with(_states=states)

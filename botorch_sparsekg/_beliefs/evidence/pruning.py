@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from botorch_sparsekg._bases import Basis, SplineBasis
 from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.proposals import prior_odds
-from botorch_sparsekg._beliefs.evidence.scales import State
+from botorch_sparsekg._beliefs.evidence.scales import Hyperprior, State
+
+_RARE = 0.1  # share of the pool, at most, in which a rare feature leaves its usual value
 
 
 def pruned(problem: Problem, state: State, groups: np.ndarray, log_odds: float) -> State:
@@ -30,11 +33,18 @@ def without_strays(
     """A draw for choosing measurements, given the share of all draws that each group is in.
 
     Among hundreds of features, most draws hold one or two that hundreds of others could replace.
-    The knowledge gradient of a few draws would chase those, to other rows at every step. The dense
-    term stands for them all, so none is dropped unless there are features enough for its full size.
+    The knowledge gradient of a few draws would chase those, to other rows at every step.
     """
-    prior = problem.hyperprior
-    if prior.small_effect * problem.design.num_varying < prior.most_dense:
-        return state
     doubtful = problem.patterns.shares[state.active] & (frequencies[state.active] <= 0.5)
     return pruned(problem, state, state.active[doubtful], log_odds)
+
+
+def dense_stands_for_strays(basis: Basis, prior: Hyperprior) -> bool:
+    """Whether there are common features enough for the dense term's full size.
+
+    A rare feature hardly moves a row in that term, so only a stray draws the policy to try it.
+    """
+    if not isinstance(basis, SplineBasis):
+        return False
+    unusual = (basis.reference != basis.reference.median(0).values).double().mean(0)
+    return prior.small_effect * int((unusual > _RARE).sum()) >= prior.most_dense
