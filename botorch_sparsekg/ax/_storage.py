@@ -5,6 +5,7 @@ from typing import Any
 from ax.generation_strategy.generation_strategy import GenerationStrategy
 from ax.storage.json_store.registry import CORE_CLASS_DECODER_REGISTRY, CORE_ENCODER_REGISTRY
 
+from botorch_sparsekg.ax._database import check_strategies_when_saved
 from botorch_sparsekg.ax._format import KEY, VERSION, check_version
 from botorch_sparsekg.ax._internals import SparseKGNode, stored_pool
 from botorch_sparsekg.ax._options import Options
@@ -32,3 +33,4 @@ def _strategy_to_dict(strategy: GenerationStrategy) -> dict[str, Any]:
 CORE_ENCODER_REGISTRY[SparseKGNode] = _node_to_dict
 CORE_ENCODER_REGISTRY[GenerationStrategy] = _strategy_to_dict
 CORE_CLASS_DECODER_REGISTRY[KEY] = _node_from_dict
+check_strategies_when_saved()

@@ -1,4 +1,4 @@
-"""Pools in a real MariaDB server, set to cut long values short as MySQL may."""
+"""Campaigns in whichever of MariaDB and MySQL is installed, set to cut long values short."""
 
 import getpass
 import os
@@ -16,23 +16,35 @@ from ax.api.configs import StorageConfig
 from ax.storage.sqa_store.db import Base, init_engine_and_session_factory
 from sqlalchemy import MetaData, Text, create_engine, text
 
-from botorch_sparsekg.ax import add_candidates, configure_pool, exclude_rows, rank_pool
+from botorch_sparsekg.ax import (
+    add_candidates,
+    configure_pool,
+    exclude_rows,
+    rank_pool,
+    sparse_kg_strategy,
+)
 
-SERVER = shutil.which("mariadbd", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
+PATH = os.pathsep.join([*os.get_exec_path(), "/usr/sbin"])
+# MariaDB links its server to MySQL's name too.
+SERVERS = {Path(p).resolve() for n in ("mariadbd", "mysqld") if (p := shutil.which(n, path=PATH))}
 WIDEN = "ALTER TABLE experiment_v2 MODIFY properties LONGTEXT"
 TABLE = pd.DataFrame(np.random.default_rng(0).random((2_000, 5))).add_prefix("x")
 
-pytestmark = pytest.mark.skipif(SERVER is None, reason="needs MariaDB's server, mariadbd")
+pytestmark = pytest.mark.skipif(not SERVERS, reason="needs a server: mariadbd or mysqld")
 
 
-@pytest.fixture(scope="module")
-def socket():
+@pytest.fixture(scope="module", params=sorted(SERVERS), ids=lambda server: server.name)
+def socket(request):
     # Not under pytest's folder, whose path can be too long for a socket.
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "socket")
         options = ["--no-defaults", "--skip-networking", "--skip-grant-tables", "--sql-mode="]
         places = [f"--datadir={folder}", f"--socket={path}", f"--user={getpass.getuser()}"]
-        with subprocess.Popen([SERVER, *options, *places]) as server:
+        command = [request.param, *options, *places]
+        if request.param.name == "mysqld":
+            command.append("--mysqlx=OFF")
+            subprocess.run([*command, "--initialize-insecure"], check=True)
+        with subprocess.Popen(command) as server:
             try:
                 while not path.exists():
                     assert server.poll() is None
@@ -53,7 +65,7 @@ def storage(socket):
     server = f"mysql+pymysql://root@/?unix_socket={socket}"
     execute(server, "DROP DATABASE IF EXISTS lab", "CREATE DATABASE lab CHARACTER SET latin1")
     url = f"mysql+pymysql://root@/lab?unix_socket={socket}"
-    # MariaDB refuses the length that Ax gives this one column.
+    # Both servers refuse the length that Ax gives this one column.
     schema = MetaData()
     for table in Base.metadata.tables.values():
         table.to_metadata(schema)
@@ -93,3 +105,20 @@ def test_a_change_that_would_not_fit_leaves_the_pool_as_it_was(lab, storage):
     with pytest.raises(ValueError, match=WIDEN):
         exclude_rows(client, range(1_100))
     assert_loads_whole(client, storage, 1_200)
+
+
+def test_options_too_long_are_refused_and_leave_the_campaign_as_it_was(lab, storage):
+    client = Client(storage)
+    configure_pool(client, TABLE[:50], name="lab")
+    before = rank_pool(measured(lab, client))
+    curves = {name: {x: 3 * x for x in np.linspace(0, 1, 30).tolist()} for name in TABLE}
+    widen = "ALTER TABLE generation_strategy MODIFY nodes LONGTEXT"
+    with pytest.raises(ValueError, match=f"strategy needs .* holds 4,096.*{widen}$"):
+        client.set_generation_strategy(sparse_kg_strategy(prior_mean=curves))
+    loaded = rank_pool(Client.load_from_database("lab", storage))
+    pd.testing.assert_frame_equal(loaded.sort_index(), before.sort_index(), rtol=1e-4)
+
+    execute(storage.url, widen)
+    client.set_generation_strategy(sparse_kg_strategy(prior_mean=curves))
+    assert not rank_pool(client).equals(before)
+    assert_loads_whole(client, storage, 50)
