@@ -53,6 +53,16 @@ def test_inclusion_tells_twins_so_far_from_twins_for_good():
     )
 
 
+def test_columns_that_part_only_in_the_last_row_of_a_large_pool_are_no_twins_for_good():
+    level = torch.arange(900.0) % 3
+    pool = torch.tensor([[0.0, 5.0, 5.0], [1.0, -1.0, -1.0], [2.0, 2.0, 2.0]])[level.long()]
+    pool[-1, 2] = 5.0
+    model = SparseAdditiveModel(pool[:12], level[:12, None], basis=SplineBasis.from_pool(pool))
+    assert remarks(plots.inclusion(model, "abc", pool))["a"].endswith(
+        "from b in any row, or from c so far"
+    )
+
+
 def test_a_curve_follows_the_truth_and_its_points_scatter_like_the_noise(model, pool):
     band, points, curve = plots.components(model, COLUMNS, pool, features=["HEAT"]).data
     x = np.array(curve.x)

@@ -139,8 +139,10 @@ def numbers_and_words(series: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     values, words = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
     with suppress(TypeError, ValueError):  # Anything but plain numbers as text goes the slow way.
         # Python's float() also reads "nan", "inf" and "1_2"; these characters spell none of them.
-        if re.fullmatch(r"[-+.eE0-9 ]*", "".join(texts := cells.tolist())):
-            return np.array([float(text) if text else np.nan for text in texts]), words
+        if re.fullmatch(r"[-+.eE0-9 ]*", "".join(cells.tolist())):
+            filled = cells.astype(bool)
+            values[filled] = cells[filled].astype(float)
+            return values, words
     for row in np.flatnonzero(~pd.isna(cells)):
         cell = cells[row]
         text = label(cell)

@@ -34,7 +34,8 @@ def plain_numbers(
 
 
 def _is_plain(cells: np.ndarray) -> bool:
-    return re.fullmatch(r"[-+.eE0-9]*", "".join(map(str, cells.tolist()))) is not None
+    texts = map(str, cells) if cells.dtype == object else cells.tolist()
+    return re.fullmatch(r"[-+.eE0-9]*", "".join(texts)) is not None
 
 
 def _bare(cell: str) -> str:

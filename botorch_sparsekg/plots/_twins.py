@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from botorch_sparsekg.plots._features import Features
 
 _CORRELATION = 0.99
+_HEAD_ROWS = 256
 _MIN_MEASURED = 5  # Among fewer rows nearly every column has a twin by chance.
 
 
@@ -50,15 +52,27 @@ def _alike(X: np.ndarray, categorical: np.ndarray, wanted: list[int]) -> np.ndar
     norms = np.linalg.norm(centred, axis=0)
     alike = np.abs(centred[:, wanted].T @ centred) > _CORRELATION * np.outer(norms[wanted], norms)
     alike &= np.outer(~categorical[wanted], ~categorical)
-
-    splits = np.arange(X.shape[1])
-    first_with: dict[bytes, int] = {}
-    for feature, values in enumerate(X.T):
-        codes, levels = pd.factorize(values)  # numbered by first appearance, so comparable
-        # Any two columns of mostly distinct numbers split the rows alike, yet differ in shape.
-        if categorical[feature] or 2 * len(levels) <= len(X):
-            splits[feature] = first_with.setdefault(codes.tobytes(), feature)
-    alike |= splits[wanted, None] == splits
+    alike |= _split_alike(X, categorical, wanted)
     alike &= np.outer(spread[wanted] > 0, spread > 0)
     alike[np.arange(len(wanted)), wanted] = False
+    return alike
+
+
+def _split_alike(X: np.ndarray, categorical: np.ndarray, wanted: list[int]) -> np.ndarray:
+    """`len(wanted) x d`: whether two columns split the rows into the same sets."""
+
+    @cache
+    def split(feature: int) -> bytes | None:
+        codes, levels = pd.factorize(X[:, feature])  # numbered by first appearance, so comparable
+        # Any two columns of mostly distinct numbers split the rows alike, yet differ in shape.
+        return codes.tobytes() if categorical[feature] or 2 * len(levels) <= len(X) else None
+
+    alike = np.zeros((len(wanted), X.shape[1]), dtype=bool)
+    # The first rows rule out nearly every column, which spares a large pool the full comparison.
+    heads = [pd.factorize(values)[0].tobytes() for values in X[:_HEAD_ROWS].T]
+    for row, feature in enumerate(wanted):
+        if (own := split(feature)) is not None:
+            alike[row] = [
+                head == heads[feature] and split(j) == own for j, head in enumerate(heads)
+            ]
     return alike
