@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 import torch
 
-from botorch_sparsekg.benchmarks._ablation import WithinPatterns, WithoutFamilies, WithStrays
+from botorch_sparsekg.benchmarks._ablation import (
+    WithinPatterns,
+    WithoutContenders,
+    WithoutFamilies,
+    WithStrays,
+)
 from botorch_sparsekg.benchmarks._kernel import sorted_gains
 from botorch_sparsekg.benchmarks._policies import SparseKG
 
@@ -37,6 +42,14 @@ def test_within_patterns_averages_the_knowledge_gradient_of_each_pattern_alone()
 
 def test_with_strays_values_measurements_under_the_patterns_as_drawn():
     many = {"num_patterns": 64}
-    default, drawn = (fitted(p, 0.0, 100, model=many).model.belief for p in (SparseKG, WithStrays))
-    assert default.for_choosing().patterns.sum() < default.patterns.sum()
-    assert torch.equal(drawn.for_choosing().patterns, default.patterns)
+    default, drawn = (fitted(p, 0.0, 100, model=many) for p in (SparseKG, WithStrays))
+    patterns = default.model.patterns
+    assert default.model.belief.for_choosing(default.X).patterns.sum() < patterns.sum()
+    assert torch.equal(drawn.model.belief.for_choosing(drawn.X).patterns, patterns)
+
+
+@pytest.mark.parametrize(("correlation", "same"), [(0.0, False), (0.7, True)])
+def test_taking_out_contenders_changes_values_only_among_independent_features(correlation, same):
+    policies = (fitted(p, correlation, 100) for p in (SparseKG, WithoutContenders))
+    default, without = (p.acquisition()(p.X[:, None]) for p in policies)
+    assert torch.allclose(default, without) == same

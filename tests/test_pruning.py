@@ -66,9 +66,10 @@ def test_a_true_group_stays_though_it_was_seldom_drawn_and_a_false_one_only_if_d
     ids=["few features", "no dense term", "counts of their own", "fusion"],
 )
 def test_nothing_is_dropped_with(options):
-    belief = fitted(6, **options)[1].belief
+    pool, model = fitted(6, **options)
+    belief = model.belief
     assert belief.patterns.any()
-    assert belief.for_choosing() is belief
+    assert belief.for_choosing(pool) is belief
 
 
 @pytest.mark.parametrize(("rare", "dropped"), [(20, True), (21, False), (100, False)])
@@ -77,13 +78,13 @@ def test_rare_features_do_not_count_towards_the_eighty(rare, dropped):
     pool[:, :rare] *= torch.arange(200)[:, None] % 20 == torch.arange(rare) % 20
     y = pool[:6].sum(1, keepdim=True)
     model = SparseAdditiveModel(pool[:6], y, basis=SplineBasis.from_pool(pool), num_patterns=32)
-    assert (model.belief.for_choosing().patterns.sum() < model.patterns.sum()) == dropped
+    assert (model.belief.for_choosing(pool).patterns.sum() < model.patterns.sum()) == dropped
 
 
 def test_the_knowledge_gradient_is_that_of_the_patterns_left_and_the_posterior_keeps_them_all():
     pool, model = fitted(6, num_patterns=32)
     drawn, mean = model.patterns, model.posterior(pool).mean
-    left = model._with(model.belief.for_choosing())
+    left = model._with(model.belief.for_choosing(pool))
     assert left.patterns.sum() < drawn.sum()
     assert (left.patterns <= drawn).all()
 

@@ -57,7 +57,7 @@ class SparseKnowledgeGradient(AcquisitionFunction):
             )
         width = model.basis.num_features if isinstance(model, SparseAdditiveModel) else None
         self.alternatives = as_rows(alternatives, "alternatives", width)
-        self._mixture = as_mixture(model, self.alternatives[:1])
+        self._mixture = as_mixture(model, self.alternatives)
         if noise_variance is not None:
             noise = as_float64(noise_variance, "noise_variance").detach().flatten()
             if len(noise) != 1 or noise < 0:

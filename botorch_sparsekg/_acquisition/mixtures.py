@@ -24,16 +24,17 @@ class Mixture:
     learns_patterns: bool = False
 
 
-def as_mixture(model: Model, probe: Tensor) -> Mixture:
-    """Our model's patterns, an ensemble's members, or a GP alone. `probe` is one `1 x d` point."""
+def as_mixture(model: Model, alternatives: Tensor) -> Mixture:
+    """Our model's patterns, an ensemble's members, or a GP alone."""
     if isinstance(model, SparseAdditiveModel):
-        belief = model.belief.for_choosing()
+        belief = model.belief.for_choosing(alternatives)
         block = points_per_block(belief)
         return Mixture(
             belief.weights, belief.noise_variance, belief.project, block, belief.learns_patterns
         )
     if model.num_outputs != 1:
         raise ValueError(f"model must have one output, not {model.num_outputs}.")
+    probe = alternatives[:1]
     with torch.no_grad():
         noisy, latent = (_normal(model, probe, noise).variance for noise in (True, False))
     if latent.numel() > 1 and not model._is_ensemble:

@@ -60,6 +60,11 @@ class Families:
         return (_kernels(Z, self.centres, self.inverse_lengths) - self.means) @ self.mixing
 
 
+def looks_independent(Z: Tensor) -> bool:
+    """Whether `M x e` coordinates are enough to tell, and too little related to have families."""
+    return len(Z) >= _FEWEST_ROWS and _dependence(Z) <= _DEPENDENCE[0]
+
+
 def _squared_distances(Z: Tensor, centres: Tensor) -> Tensor:
     return torch.linalg.vecdot(Z, Z)[..., None] + centres.square().sum(1) - 2 * (Z @ centres.T)
 

@@ -79,8 +79,8 @@ class Belief(ABC):
     def reconditioned(self, data: Observations) -> Self:
         """A quick fit to other data that keeps this belief's patterns, for cross-validation."""
 
-    def for_choosing(self) -> Self:
-        """The belief under which the knowledge gradient values a measurement."""
+    def for_choosing(self, alternatives: Tensor) -> Self:
+        """The belief under which the knowledge gradient values a measurement among these."""
         return self
 
     @abstractmethod

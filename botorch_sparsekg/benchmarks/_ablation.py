@@ -54,7 +54,16 @@ class WithStrays(SparseKG):
     def update(self, count: int) -> None:
         super().update(count)
         belief = cast(EvidenceBelief, self.model.belief)
-        belief.options = replace(belief.options, stray_log_odds=-np.inf)
+        belief.options = replace(belief.options, stray_log_odds=-np.inf, contenders=False)
+
+
+class WithoutContenders(SparseKG):
+    """For `compare`: features in doubt count alike when measurements are valued."""
+
+    def update(self, count: int) -> None:
+        super().update(count)
+        belief = cast(EvidenceBelief, self.model.belief)
+        belief.options = replace(belief.options, contenders=False)
 
 
 class WithoutFamilies(SparseKG):

@@ -22,7 +22,7 @@ class Points:
     keys: Tensor  # ... x q
     features: Tensor  # ... x K x q x r
     dense: Tensor  # ... x q x e: scaled coordinates
-    scores: Tensor  # ... x q x (the scores of the pool's families)
+    scores: Tensor  # ... x q x (the scores of families and contenders)
     joint: Tensor  # ... x K x q x (the coordinates of the joint term)
     mean: Tensor  # ... x K x q: the prior's, up to a level
 

@@ -84,7 +84,7 @@ class Gaussians:
         return Points(
             row_keys(X),
             chosen @ self.loadings if self.loadings.ndim == 3 else chosen * self.loadings[:, None],
-            *self.terms.dense(coordinates),
+            *self.terms.dense(X, coordinates),
             _gather(coordinates, self.axes) * self.inverse_lengths[:, None],
             self.offsets @ values.T,
         )

@@ -86,7 +86,7 @@ def _design(terms: Terms, X: Tensor) -> Design:
     Z = terms.coordinates(X)
     dense = X.new_empty(0, n)
     if terms.num_varying:
-        scaled, scores = terms.dense(Z)
+        scaled, scores = terms.dense(X, Z)
         dense = gaussian_kernel(scaled, scaled).addmm_(scores, scores.T)
     joint = terms.joint_order
     return Design(

@@ -35,7 +35,7 @@ _STRANDED = 3.0  # log odds by which a chain's best state must trail the best ch
 
 @dataclass(frozen=True)
 class Options:
-    """The last six are fixed for users. Tests and the ablation benchmark vary them."""
+    """The last seven are fixed for users. Tests and the ablation benchmark vary them."""
 
     prior: Prior
     seed: int
@@ -46,6 +46,7 @@ class Options:
     beam_start: bool = True
     neighbour_start: bool = True
     stray_log_odds: float = -2.3  # of being in, below which a group counts as drawn by chance
+    contenders: bool = True
 
 
 def search(path: LassoPath, options: Options) -> tuple[Setting, list[Trace]]:

@@ -75,6 +75,7 @@ class Terms:
     intercept: float  # its prior variance
     dense_scale: float  # 1 / lengthscale
     families: Families | None  # with their scores scaled to the dense term's variance
+    contenders: tuple[Tensor, Tensor] | None = None  # columns, and deviations on that same scale
 
     @classmethod
     def build(
@@ -125,9 +126,12 @@ class Terms:
         """`... x d` to the `... x e` positions that the kernels see."""
         return self.basis.coordinates(X) if isinstance(self.basis, SplineBasis) else X[..., :0]
 
-    def dense(self, Z: Tensor) -> tuple[Tensor, Tensor]:
-        """From coordinates: the points of the dense term's Gaussian kernel, and the family scores
-        whose products add to it.
+    def dense(self, X: Tensor, Z: Tensor) -> tuple[Tensor, Tensor]:
+        """From rows and their coordinates: the points of the dense term's Gaussian kernel, and the
+        scores of families and contenders, whose products add to it.
         """
         scores = Z[..., :0] if self.families is None else self.families(Z)
+        if self.contenders is not None:
+            columns, deviations = self.contenders
+            scores = torch.cat([scores, self.basis.unit_columns(X, columns) * deviations], -1)
         return Z * self.dense_scale, scores
