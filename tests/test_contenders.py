@@ -103,7 +103,7 @@ def test_the_belief_is_the_gaussian_process_with_the_contenders_term():
     scores = (model.basis(pool) / model.basis.amplitudes)[:, columns].mul(deviations).numpy()
     Z = model.basis.coordinates(pool).numpy() / model.basis.spread
     K = np.exp(-H.dense_sharpness * cdist(Z, Z) ** 2 / 2) + scores @ scores.T
-    K = 25 + 0.1 * unexplained / varying * K + 0.2 * H.residual[0] * np.eye(80)
+    K = 25 + 0.3 * unexplained / varying * K + 0.2 * H.residual[0] * np.eye(80)
     y = model.train_Y[:, 0].numpy()
     K *= y.var(ddof=1)
     gain = np.linalg.solve(K[:12, :12] + NOISE * np.eye(12), K[:12]).T
@@ -113,10 +113,11 @@ def test_the_belief_is_the_gaussian_process_with_the_contenders_term():
     assert at.covariance(at)[0].numpy() == pytest.approx(K - gain @ K[:12], abs=1e-6)
 
 
-def test_without_data_the_contenders_hold_nine_tenths_of_the_unexplained_variance():
+def test_without_data_the_contenders_hold_seven_tenths_of_the_unexplained_variance():
     _, deviations = contenders_of(*fitted(0))
     assert len(deviations) == 256
-    assert float(deviations.square().sum()) == pytest.approx(9 * (1 - np.exp(-H.dense_sharpness)))
+    varying = 1 - np.exp(-H.dense_sharpness)
+    assert float(deviations.square().sum()) / varying == pytest.approx(0.7 / 0.3)
 
 
 @pytest.mark.parametrize(

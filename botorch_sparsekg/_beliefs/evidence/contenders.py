@@ -29,7 +29,7 @@ from botorch_sparsekg._beliefs.evidence.scales import (
 from botorch_sparsekg._beliefs.evidence.setting import Setting
 
 _SAMPLE = 128  # alternatives from which to judge whether the features are independent
-_SHARE = 0.9  # of the unexplained variance, for the contenders; the dense term keeps the rest
+_SHARE = 0.7  # of the unexplained variance, for the contenders; the dense term keeps the rest
 _RESIDUAL_KEPT = 0.2  # the rest of the residual counts as unexplained
 _EXPECTED = 8  # groups among which the unexplained variance is thought to be divided
 _BANDWIDTHS = 0.6, 2.4  # a group that is in is as likely to be nearly straight as curved
