@@ -115,7 +115,7 @@ def test_the_belief_is_the_gaussian_process_with_the_contenders_term():
 
 def test_without_data_the_contenders_hold_seven_tenths_of_the_unexplained_variance():
     _, deviations = contenders_of(*fitted(0))
-    assert len(deviations) == 256
+    assert len(deviations) == 128
     varying = 1 - np.exp(-H.dense_sharpness)
     assert float(deviations.square().sum()) / varying == pytest.approx(0.7 / 0.3)
 

@@ -34,7 +34,8 @@ _RESIDUAL_KEPT = 0.2  # the rest of the residual counts as unexplained
 _EXPECTED = 8  # groups among which the unexplained variance is thought to be divided
 _BANDWIDTHS = 0.6, 2.4  # a group that is in is as likely to be nearly straight as curved
 _ROUNDS = 3
-_COLUMNS = 256  # those with most variance stand for all, which bounds the cost for each alternative
+# The columns with most variance stand for all, to save time: one for two groups, within these.
+_COLUMNS = 128, 256
 
 
 def suits_contenders(setting: Setting, alternatives: Tensor) -> bool:
@@ -80,7 +81,8 @@ def with_contenders(
         spectra * _SHARE * unexplained[typical] / _EXPECTED,
         min(_EXPECTED / doubtful.sum(), 0.5),
     )
-    kept = np.sort(np.argsort(-variances, kind="stable")[:_COLUMNS])
+    count = np.clip(doubtful.sum() // 2, *_COLUMNS)
+    kept = np.sort(np.argsort(-variances, kind="stable")[:count])
     columns, variances = columns[kept], variances[kept] * variances.sum() / variances[kept].sum()
 
     # As a part of the dense term, it is one matrix for all states, which each scales.

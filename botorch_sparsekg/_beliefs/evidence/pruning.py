@@ -46,5 +46,6 @@ def dense_stands_for_strays(basis: Basis, prior: Hyperprior) -> bool:
     """
     if not isinstance(basis, SplineBasis):
         return False
-    unusual = (basis.reference != basis.reference.median(0).values).double().mean(0)
+    quantiles = basis.reference.numpy()
+    unusual = (quantiles != quantiles[(len(quantiles) - 1) // 2]).mean(0)
     return prior.small_effect * int((unusual > _RARE).sum()) >= prior.most_dense
