@@ -74,17 +74,17 @@ def test_variances_stay_between_out_and_in_however_strong_the_signal(seed, n, ex
     assert ((found >= 0) & (found <= spectra.max(0) * (1 + 1e-12))).all()
 
 
-def contended(model, active, frequencies):
+def contended(model, active, doubtful):
     shared = np.zeros(SHARED)
     shared[[DENSE, JOINT]] = -0.5
     state = State(np.array(active, dtype=int), np.zeros((len(active), OWN)), shared)
-    setting, states = with_contenders(model.belief._setting, [state], frequencies)
+    setting, states = with_contenders(model.belief._setting, [state], doubtful)
     return model.belief._with(_setting=setting, _states=states)
 
 
-def test_only_groups_in_most_draws_stay_and_true_features_lead_the_contenders():
+def test_only_settled_groups_stay_and_true_features_lead_the_contenders():
     _, model = fitted(30)
-    belief = contended(model, [7, 9, 8], 0.9 * (np.arange(100) == 9))
+    belief = contended(model, [7, 9, 8], np.arange(100) != 9)
     assert belief.patterns[0].nonzero().flatten().tolist() == [9]
     columns, deviations = belief._setting.terms.contenders
     variances = np.bincount(model.basis.column_groups[columns], deviations.square())
@@ -94,7 +94,7 @@ def test_only_groups_in_most_draws_stay_and_true_features_lead_the_contenders():
 
 def test_the_belief_is_the_gaussian_process_with_the_contenders_term():
     pool, model = fitted(12)
-    belief = contended(model, [7], np.zeros(100))
+    belief = contended(model, [7], np.full(100, True))
     # The draw's scales, at their medians but for the dense term's.
     dense = 1 / (1 / (H.dense[0] * np.exp(-0.5 * H.dense[1])) + 1 / H.most_dense)
     varying = 1 - np.exp(-H.dense_sharpness)
@@ -132,6 +132,25 @@ def test_without_data_the_contenders_hold_seven_tenths_of_the_unexplained_varian
 )
 def test_there_are_no_contenders_with(options):
     assert contenders_of(*fitted(6, **options)) is None
+
+
+@pytest.mark.parametrize(("settled", "expected"), [(49, True), (50, False), (100, False)])
+def test_most_features_must_still_be_in_doubt(settled, expected):
+    pool, model = fitted(6)
+    model = model._with(model.belief._with(_frequencies=1.0 * (np.arange(100) < settled)))
+    assert (contenders_of(pool, model) is not None) == expected
+
+
+@pytest.mark.parametrize("interactions", [[(0, 1)], "auto"])
+def test_categories_and_constants_contend_soundly_beside_interactions(interactions):
+    pool, model = fitted(15)
+    pool[:, 2], pool[:, 3] = torch.arange(80) % 7, 1.0
+    basis = SplineBasis.from_pool(pool, categorical_features=[2], interactions=interactions)
+    model = SparseAdditiveModel(pool[:15], model.train_Y, model.train_Yvar, basis=basis)
+    left = model._with(model.belief.for_choosing(pool))
+    assert left.belief._setting.terms.contenders is not None
+    values = SparseKnowledgeGradient(model, pool, X_pending=pool[30:32])(pool[20:24, None]).numpy()
+    assert values == pytest.approx(by_quadrature(left, pool, pool[20:24], pool[30:32], 1), abs=2e-6)
 
 
 @pytest.mark.parametrize("knows_pool", [True, False])

@@ -7,7 +7,7 @@ from scipy.special import betaln
 from scipy.stats import multivariate_normal
 
 from botorch_sparsekg import LinearBasis, SparseAdditiveModel, SparseKnowledgeGradient, SplineBasis
-from botorch_sparsekg._beliefs.evidence.pruning import pruned, without_strays
+from botorch_sparsekg._beliefs.evidence.pruning import in_doubt, pruned, without_strays
 from botorch_sparsekg._beliefs.evidence.scales import DENSE, OWN, SHARED, State
 
 from .dense import H, by_quadrature, dense_noise, prior_covariance
@@ -51,7 +51,7 @@ def test_a_group_is_dropped_exactly_when_its_odds_by_dense_algebra_are_too_low(s
 def test_a_true_group_stays_though_it_was_seldom_drawn_and_a_false_one_only_if_drawn_often():
     problem, frequencies = fitted(30)[1].belief._setting.problem, np.zeros(100)
     frequencies[9] = 0.9
-    kept = without_strays(problem, state_of(7, 0, 8, 1, 9), frequencies, -2.3)
+    kept = without_strays(problem, state_of(7, 0, 8, 1, 9), in_doubt(problem, frequencies), -2.3)
     assert kept.active.tolist() == [0, 1, 9]
 
 

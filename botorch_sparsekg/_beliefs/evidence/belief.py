@@ -16,7 +16,11 @@ from botorch_sparsekg._beliefs.evidence.bend import Bent
 from botorch_sparsekg._beliefs.evidence.chain import Trace
 from botorch_sparsekg._beliefs.evidence.contenders import suits_contenders, with_contenders
 from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
-from botorch_sparsekg._beliefs.evidence.pruning import dense_stands_for_strays, without_strays
+from botorch_sparsekg._beliefs.evidence.pruning import (
+    dense_stands_for_strays,
+    in_doubt,
+    without_strays,
+)
 from botorch_sparsekg._beliefs.evidence.search import Options, lengthened, search
 from botorch_sparsekg._beliefs.lasso_path import LassoPath, Penalty
 from botorch_sparsekg._beliefs.prior import Prior
@@ -79,21 +83,22 @@ class EvidenceBelief(Belief):
     def for_choosing(self, alternatives: Tensor) -> Self:
         if not dense_stands_for_strays(self.path.basis, self._setting.problem.hyperprior):
             return self
+        doubtful = in_doubt(self._setting.problem, self._frequencies)
         with serial_blas():
-            if self.options.contenders and suits_contenders(self._setting, alternatives):
-                return self._with_contenders()
-            return self._without_strays()
+            if self.options.contenders and suits_contenders(self._setting, doubtful, alternatives):
+                return self._with_contenders(doubtful)
+            return self._without_strays(doubtful)
 
-    def _with_contenders(self) -> Self:
+    def _with_contenders(self, doubtful: np.ndarray) -> Self:
         # With their settled groups alone the draws differ less, so half of them do.
         states = self._states if self.options.num_patterns else self._states[::2]
-        setting, states = with_contenders(self._setting, states, self._frequencies)
+        setting, states = with_contenders(self._setting, states, doubtful)
         weights = torch.full((len(states),), 1 / len(states), dtype=torch.float64)
         return self._with(_setting=setting, _states=states, weights=weights)
 
-    def _without_strays(self) -> Self:
+    def _without_strays(self, doubtful: np.ndarray) -> Self:
         problem, log_odds = self._setting.problem, self.options.stray_log_odds
-        states = [without_strays(problem, s, self._frequencies, log_odds) for s in self._states]
+        states = [without_strays(problem, s, doubtful, log_odds) for s in self._states]
         return self if all(map(is_, states, self._states)) else self._with(_states=states)
 
     def _with(self, **changes: Any) -> Self:

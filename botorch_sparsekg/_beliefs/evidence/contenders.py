@@ -38,29 +38,25 @@ _ROUNDS = 3
 _COLUMNS = 128, 256
 
 
-def suits_contenders(setting: Setting, alternatives: Tensor) -> bool:
-    """Whether the features vary independently, and the user has said nothing of most of them.
+def suits_contenders(setting: Setting, doubtful: np.ndarray, alternatives: Tensor) -> bool:
+    """Whether most features are in doubt, with the default prior, and they vary independently.
 
     Where they vary together, as in most tables of molecules or markers, the term did harm.
     """
-    terms, shares = setting.terms, setting.problem.patterns.shares
+    terms = setting.terms
     if terms.families is not None or terms.mean is not None or terms.root is not None:
         return False
     count = len(alternatives)
     rows = np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False)
-    inferred = shares[: terms.basis.num_features].mean() > 0.5
-    return inferred and looks_independent(terms.coordinates(alternatives[rows]))
+    most = doubtful[: terms.basis.num_features].mean() > 0.5
+    return most and looks_independent(terms.coordinates(alternatives[rows]))
 
 
 def with_contenders(
-    setting: Setting, states: Sequence[State], frequencies: np.ndarray
+    setting: Setting, states: Sequence[State], doubtful: np.ndarray
 ) -> tuple[Setting, list[State]]:
-    """The draws with their settled groups alone, and a setting that has the term for the others.
-
-    `frequencies` is the share of all draws that each group is in.
-    """
+    """The draws with their settled groups alone, and a setting that has the term for the others."""
     problem, design = setting.problem, setting.problem.design
-    doubtful = problem.patterns.shares & (frequencies <= 0.5)
     states, unexplained = zip(*(_settled(problem, s, doubtful) for s in states), strict=True)
     # Without its cap, the dense term's variance is what the states say.
     uncapped = problem.hyperprior._replace(small_effect=1e100, most_dense=1e100)

@@ -27,16 +27,18 @@ def pruned(problem: Problem, state: State, groups: np.ndarray, log_odds: float) 
     return state
 
 
-def without_strays(
-    problem: Problem, state: State, frequencies: np.ndarray, log_odds: float
-) -> State:
-    """A draw for choosing measurements, given the share of all draws that each group is in.
+def in_doubt(problem: Problem, frequencies: np.ndarray) -> np.ndarray:
+    """Which groups have no Beta counts of their own, and are in at most half of all draws."""
+    return problem.patterns.shares & (frequencies <= 0.5)
+
+
+def without_strays(problem: Problem, state: State, doubtful: np.ndarray, log_odds: float) -> State:
+    """A draw for choosing measurements.
 
     Among hundreds of features, most draws hold one or two that hundreds of others could replace.
     The knowledge gradient of a few draws would chase those, to other rows at every step.
     """
-    doubtful = problem.patterns.shares[state.active] & (frequencies[state.active] <= 0.5)
-    return pruned(problem, state, state.active[doubtful], log_odds)
+    return pruned(problem, state, state.active[doubtful[state.active]], log_odds)
 
 
 def dense_stands_for_strays(basis: Basis, prior: Hyperprior) -> bool:
