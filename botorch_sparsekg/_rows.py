@@ -1,4 +1,4 @@
-"""Telling whether two rows of features are the same alternative."""
+"""Rows of features: telling whether two are the same alternative, and sampling them."""
 
 import numpy as np
 import torch
@@ -26,3 +26,11 @@ def _hash(bits: np.ndarray) -> np.ndarray:
             word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
             keys[i] += word ^ (word >> np.uint64(31))
     return keys
+
+
+def sample_rows(pool: Tensor, rows: int) -> Tensor:
+    """At most this many rows, the same ones each time."""
+    if len(pool) <= rows:
+        return pool
+    # Not a stride, which would meet the same levels again and again in a factorial table.
+    return pool[np.random.default_rng(0).choice(len(pool), rows, replace=False)]

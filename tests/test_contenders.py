@@ -1,5 +1,6 @@
 """Features in doubt enter the knowledge gradient as one Gaussian term, each by its chance."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -15,18 +16,11 @@ from botorch_sparsekg import SparseAdditiveModel, SparseKnowledgeGradient, Splin
 from botorch_sparsekg._beliefs.evidence.contenders import expected_variances, with_contenders
 from botorch_sparsekg._beliefs.evidence.scales import DENSE, JOINT, OWN, SHARED, State
 
+from . import two_features
 from .dense import H, by_quadrature
+from .two_features import NOISE
 
-NOISE = 0.09
-
-
-def fitted(n, features=100, noise=NOISE, **options):
-    """A pool, and a model of `n` rows in which only features 0 and 1 matter."""
-    rng = np.random.default_rng(0)
-    pool = torch.from_numpy(rng.random((80, features)))
-    y = 4 * pool[:n, :1] - 3 * pool[:n, 1:2] + torch.from_numpy(rng.normal(0, noise**0.5, (n, 1)))
-    variance, basis = torch.full_like(y, noise), SplineBasis.from_pool(pool)
-    return pool, SparseAdditiveModel(pool[:n], y, variance, basis=basis, **options)
+fitted = partial(two_features.fitted, rows=80)
 
 
 def contenders_of(pool, model):
@@ -165,20 +159,6 @@ def test_the_alternatives_must_show_independent_features(knows_pool, rows, corre
     basis = SplineBasis.from_pool(pool) if knows_pool else None
     model = SparseAdditiveModel(pool[:20], pool[:20, :1], basis=basis)
     assert (contenders_of(pool, model) is not None) == expected
-
-
-def test_the_knowledge_gradient_is_that_of_this_belief_and_the_posterior_keeps_its_strays():
-    pool, model = fitted(6, num_patterns=32)
-    drawn, mean = model.patterns, model.posterior(pool).mean
-    left = model._with(model.belief.for_choosing(pool))
-    assert left.patterns.sum() < drawn.sum()
-    assert (left.patterns <= drawn).all()
-
-    values = SparseKnowledgeGradient(model, pool)(pool[4:10, None]).numpy()
-    assert values == pytest.approx(by_quadrature(left, pool, pool[4:10], pool[:0], 1), abs=2e-6)
-    assert values != pytest.approx(by_quadrature(model, pool, pool[4:10], pool[:0], 1), abs=1e-4)
-    assert torch.equal(model.patterns, drawn)
-    assert torch.equal(model.posterior(pool).mean, mean)
 
 
 def test_gradients_pass_through_the_contenders():

@@ -11,17 +11,7 @@ from botorch_sparsekg._beliefs.evidence.pruning import in_doubt, pruned, without
 from botorch_sparsekg._beliefs.evidence.scales import DENSE, OWN, SHARED, State
 
 from .dense import H, by_quadrature, dense_noise, prior_covariance
-
-NOISE = 0.09
-
-
-def fitted(n, features=100, seed=0, basis=SplineBasis.from_pool, **options):
-    """A pool, and a model of `n` rows in which only features 0 and 1 matter."""
-    rng = np.random.default_rng(seed)
-    pool = torch.from_numpy(rng.random((60, features)))
-    y = 4 * pool[:n, :1] - 3 * pool[:n, 1:2] + torch.from_numpy(rng.normal(0, NOISE**0.5, (n, 1)))
-    variance = torch.full_like(y, NOISE)
-    return pool, SparseAdditiveModel(pool[:n], y, variance, basis=basis(pool), **options)
+from .two_features import fitted
 
 
 def state_of(*groups):
@@ -81,8 +71,9 @@ def test_rare_features_do_not_count_towards_the_eighty(rare, dropped):
     assert (model.belief.for_choosing(pool).patterns.sum() < model.patterns.sum()) == dropped
 
 
-def test_the_knowledge_gradient_is_that_of_the_patterns_left_and_the_posterior_keeps_them_all():
-    pool, model = fitted(6, num_patterns=32)
+@pytest.mark.parametrize("rows", [60, 80], ids=["strays dropped", "contenders"])
+def test_the_knowledge_gradient_is_that_of_the_patterns_left_and_the_posterior_keeps_them_all(rows):
+    pool, model = fitted(6, rows=rows, num_patterns=32)
     drawn, mean = model.patterns, model.posterior(pool).mean
     left = model._with(model.belief.for_choosing(pool))
     assert left.patterns.sum() < drawn.sum()

@@ -9,6 +9,7 @@ from torch import Tensor
 from botorch_sparsekg._bases.blocks import Categories, SplineSpace, spline_space
 from botorch_sparsekg._bases.families import Families
 from botorch_sparsekg._bases.warp import Warp
+from botorch_sparsekg._rows import sample_rows
 
 _MAX_LEVELS = 2_000
 _SAMPLE_ROWS = 4_096  # enough of a pool to place knots and to centre columns
@@ -36,7 +37,7 @@ class Margins:
             counts = torch.where(bounds[1] > bounds[0], 2**30, 1).tolist()
             self.reference = bounds[0] + steps[:, None] * (bounds[1] - bounds[0])
         else:
-            sample = _sample(pool, _SAMPLE_ROWS)
+            sample = sample_rows(pool, _SAMPLE_ROWS)
             ordered = np.sort(sample.numpy().T)
             distinct = [np.unique(c) for c in np.hstack([ordered, bounds.numpy().T])]
             self.warp = Warp.fit(bounds, distinct)
@@ -75,7 +76,7 @@ class Margins:
             splines = is_spline[self.column_features].nonzero()[:, 0]
             self._standardize(sample, splines, torch.tensor(counts) == 2)
             rows = max(_SAMPLE_COORDINATES // max(len(self.coordinate_features), 1), 256)
-            Z = self.coordinates(_sample(sample, rows))
+            Z = self.coordinates(sample_rows(sample, rows))
             self.spread = max(float((Z - Z.mean(0)).square_().sum()) / len(Z), 1.0) ** 0.5
             self.families = Families.fit(Z)
 
@@ -121,13 +122,6 @@ class Margins:
             return numeric
         widths = self.sizes[self.column_features[self._contrasts]].double()
         return torch.cat([numeric, self(X, self._contrasts) / widths.sqrt()], -1)
-
-
-def _sample(pool: Tensor, rows: int) -> Tensor:
-    if len(pool) <= rows:
-        return pool
-    # Not a stride, which would meet the same levels again and again in a factorial table.
-    return pool[np.random.default_rng(0).choice(len(pool), rows, replace=False)]
 
 
 def _levels(feature: int, bounds: Tensor, pool: Tensor | None) -> tuple[Tensor, Tensor]:

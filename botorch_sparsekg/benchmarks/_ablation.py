@@ -48,22 +48,23 @@ class WithinPatterns(SparseKG):
         self.model.belief.learns_patterns = False
 
 
-class WithStrays(SparseKG):
-    """For `compare`: measurements are valued under the patterns as they were drawn."""
-
-    def update(self, count: int) -> None:
-        super().update(count)
-        belief = cast(EvidenceBelief, self.model.belief)
-        belief.options = replace(belief.options, stray_log_odds=-np.inf, contenders=False)
-
-
 class WithoutContenders(SparseKG):
     """For `compare`: features in doubt count alike when measurements are valued."""
 
+    stray_log_odds = Options.stray_log_odds
+
     def update(self, count: int) -> None:
         super().update(count)
         belief = cast(EvidenceBelief, self.model.belief)
-        belief.options = replace(belief.options, contenders=False)
+        belief.options = replace(
+            belief.options, stray_log_odds=self.stray_log_odds, contenders=False
+        )
+
+
+class WithStrays(WithoutContenders):
+    """For `compare`: measurements are valued under the patterns as they were drawn."""
+
+    stray_log_odds = -np.inf
 
 
 class WithoutFamilies(SparseKG):

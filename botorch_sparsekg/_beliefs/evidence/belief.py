@@ -53,7 +53,6 @@ class EvidenceBelief(Belief):
         given = np.arange(len(groups)) < len(path.basis.groups)
         self._listed = np.flatnonzero(given | (self._frequencies > 0))
         self.groups = tuple(groups[group] for group in self._listed)
-        self.weights = torch.full((len(kept),), 1 / len(kept), dtype=torch.float64)
 
     @classmethod
     def fit(
@@ -93,8 +92,7 @@ class EvidenceBelief(Belief):
         # With their settled groups alone the draws differ less, so half of them do.
         states = self._states if self.options.num_patterns else self._states[::2]
         setting, states = with_contenders(self._setting, states, doubtful)
-        weights = torch.full((len(states),), 1 / len(states), dtype=torch.float64)
-        return self._with(_setting=setting, _states=states, weights=weights)
+        return self._with(_setting=setting, _states=states)
 
     def _without_strays(self, doubtful: np.ndarray) -> Self:
         problem, log_odds = self._setting.problem, self.options.stray_log_odds
@@ -103,10 +101,14 @@ class EvidenceBelief(Belief):
 
     def _with(self, **changes: Any) -> Self:
         belief = copy(self)
-        for derived in ("patterns", "_gaussians", "noise_variance"):
+        for derived in ("weights", "patterns", "_gaussians", "noise_variance"):
             vars(belief).pop(derived, None)
         vars(belief).update(changes)
         return belief
+
+    @cached_property
+    def weights(self) -> Tensor:  # type: ignore[override]
+        return torch.full((len(self._states),), 1 / len(self._states), dtype=torch.float64)
 
     @cached_property
     def patterns(self) -> Tensor:  # type: ignore[override]

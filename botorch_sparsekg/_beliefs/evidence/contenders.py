@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 from scipy.linalg import solve_triangular
+from scipy.special import softmax
 from torch import Tensor
 
 from botorch_sparsekg._bases.base import spectrum
@@ -27,6 +28,7 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     latent_of,
 )
 from botorch_sparsekg._beliefs.evidence.setting import Setting
+from botorch_sparsekg._rows import sample_rows
 
 _SAMPLE = 128  # alternatives from which to judge whether the features are independent
 _SHARE = 0.7  # of the unexplained variance, for the contenders; the dense term keeps the rest
@@ -46,10 +48,8 @@ def suits_contenders(setting: Setting, doubtful: np.ndarray, alternatives: Tenso
     terms = setting.terms
     if terms.families is not None or terms.mean is not None or terms.root is not None:
         return False
-    count = len(alternatives)
-    rows = np.random.default_rng(0).choice(count, min(count, _SAMPLE), replace=False)
     most = doubtful[: terms.basis.num_features].mean() > 0.5
-    return most and looks_independent(terms.coordinates(alternatives[rows]))
+    return most and looks_independent(terms.coordinates(sample_rows(alternatives, _SAMPLE)))
 
 
 def with_contenders(
@@ -131,9 +131,7 @@ def expected_variances(
         gains = spectra * precisions / others
         log_factors = 0.5 * (spectra * (fits / others) ** 2 / (1 + gains) - np.log1p(gains))
         log_odds = _by_group(log_factors, groups) + math.log(chance / (1 - chance) / len(spectra))
-        shift = np.maximum(log_odds.max(0), 0.0)
-        odds = np.exp(log_odds - shift)
-        chances = odds / (np.exp(-shift) + odds.sum(0))
+        chances = softmax(np.vstack([np.zeros(log_odds.shape[1]), log_odds]), 0)[1:]  # Out first.
         variances = (chances[:, groups] * spectra).sum(0)
     return variances
 
