@@ -117,7 +117,7 @@ def test_without_data_the_contenders_hold_seven_tenths_of_the_unexplained_varian
 @pytest.mark.parametrize(
     "options",
     [
-        {"features": 79},
+        {"features": 9},
         {"beta_counts": (1, 49)},
         {"prior_mean": torch.full((700,), 0.01)},
         {"prior_covariance": torch.ones(700)},
@@ -126,6 +126,18 @@ def test_without_data_the_contenders_hold_seven_tenths_of_the_unexplained_varian
 )
 def test_there_are_no_contenders_with(options):
     assert contenders_of(*fitted(6, **options)) is None
+
+
+@pytest.mark.parametrize(
+    ("common", "rare", "expected"),
+    [(10, 0, True), (9, 1, False), (12, 11, True), (12, 12, False), (80, 90, True)],
+)
+def test_ten_features_and_most_must_be_common_or_else_eighty(common, rare, expected):
+    rng = np.random.default_rng(0)
+    pool = torch.from_numpy(rng.random((400, common + rare)))
+    pool[:, :rare] *= torch.from_numpy(rng.random((400, rare)) < 0.05)
+    model = SparseAdditiveModel(pool[:4], pool[:4, -1:], basis=SplineBasis.from_pool(pool))
+    assert (contenders_of(pool, model) is not None) == expected
 
 
 @pytest.mark.parametrize(("settled", "expected"), [(49, True), (50, False), (100, False)])

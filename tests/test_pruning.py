@@ -68,7 +68,8 @@ def test_rare_features_do_not_count_towards_the_eighty(rare, dropped):
     pool[:, :rare] *= torch.arange(200)[:, None] % 20 == torch.arange(rare) % 20
     y = pool[:6].sum(1, keepdim=True)
     model = SparseAdditiveModel(pool[:6], y, basis=SplineBasis.from_pool(pool), num_patterns=32)
-    assert (model.belief.for_choosing(pool).patterns.sum() < model.patterns.sum()) == dropped
+    left = model.belief.for_choosing(pool[:60])  # Too few alternatives for contenders.
+    assert (left.patterns.sum() < model.patterns.sum()) == dropped
 
 
 @pytest.mark.parametrize("rows", [60, 80], ids=["strays dropped", "contenders"])

@@ -14,9 +14,14 @@ from botorch_sparsekg._beliefs.base import Belief, Draws, Observations, Projecti
 from botorch_sparsekg._beliefs.evidence import effects
 from botorch_sparsekg._beliefs.evidence.bend import Bent
 from botorch_sparsekg._beliefs.evidence.chain import Trace
-from botorch_sparsekg._beliefs.evidence.contenders import suits_contenders, with_contenders
+from botorch_sparsekg._beliefs.evidence.contenders import (
+    enough_to_contend,
+    suits_contenders,
+    with_contenders,
+)
 from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
 from botorch_sparsekg._beliefs.evidence.pruning import (
+    count_common,
     dense_stands_for_strays,
     in_doubt,
     without_strays,
@@ -80,13 +85,15 @@ class EvidenceBelief(Belief):
         return self._with(data=data, _setting=self._setting.on(data))
 
     def for_choosing(self, alternatives: Tensor) -> Self:
-        if not dense_stands_for_strays(self.path.basis, self._setting.problem.hyperprior):
+        setting, common = self._setting, count_common(self.path.basis)
+        wide = dense_stands_for_strays(common, setting.problem.hyperprior)
+        if not (wide or enough_to_contend(common, self.path.basis.num_features)):
             return self
-        doubtful = in_doubt(self._setting.problem, self._frequencies)
+        doubtful = in_doubt(setting.problem, self._frequencies)
         with serial_blas():
-            if self.options.contenders and suits_contenders(self._setting, doubtful, alternatives):
+            if self.options.contenders and suits_contenders(setting, doubtful, alternatives):
                 return self._with_contenders(doubtful)
-            return self._without_strays(doubtful)
+            return self._without_strays(doubtful) if wide else self
 
     def _with_contenders(self, doubtful: np.ndarray) -> Self:
         # With their settled groups alone the draws differ less, so half of them do.

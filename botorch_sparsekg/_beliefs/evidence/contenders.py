@@ -30,6 +30,7 @@ from botorch_sparsekg._beliefs.evidence.scales import (
 from botorch_sparsekg._beliefs.evidence.setting import Setting
 from botorch_sparsekg._rows import sample_rows
 
+_FEWEST = 10  # common features
 _SAMPLE = 128  # alternatives from which to judge whether the features are independent
 _SHARE = 0.7  # of the unexplained variance, for the contenders; the dense term keeps the rest
 _RESIDUAL_KEPT = 0.2  # the rest of the residual counts as unexplained
@@ -38,6 +39,11 @@ _BANDWIDTHS = 0.6, 2.4  # a group that is in is as likely to be nearly straight 
 _ROUNDS = 3
 # The columns with most variance stand for all, to save time: one for two groups, within these.
 _COLUMNS = 128, 256
+
+
+def enough_to_contend(common: int, features: int) -> bool:
+    """Whether enough features, and most of them, are common: the term hardly tries a rare one."""
+    return common >= _FEWEST and common > features / 2
 
 
 def suits_contenders(setting: Setting, doubtful: np.ndarray, alternatives: Tensor) -> bool:

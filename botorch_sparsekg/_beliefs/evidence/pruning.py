@@ -41,13 +41,18 @@ def without_strays(problem: Problem, state: State, doubtful: np.ndarray, log_odd
     return pruned(problem, state, state.active[doubtful[state.active]], log_odds)
 
 
-def dense_stands_for_strays(basis: Basis, prior: Hyperprior) -> bool:
+def count_common(basis: Basis) -> int:
+    """How many features often leave their usual value in the pool; none without splines."""
+    if not isinstance(basis, SplineBasis):
+        return 0
+    quantiles = basis.reference.numpy()
+    unusual = (quantiles != quantiles[(len(quantiles) - 1) // 2]).mean(0)
+    return int((unusual > _RARE).sum())
+
+
+def dense_stands_for_strays(common: int, prior: Hyperprior) -> bool:
     """Whether there are common features enough for the dense term's full size.
 
     A rare feature hardly moves a row in that term, so only a stray draws the policy to try it.
     """
-    if not isinstance(basis, SplineBasis):
-        return False
-    quantiles = basis.reference.numpy()
-    unusual = (quantiles != quantiles[(len(quantiles) - 1) // 2]).mean(0)
-    return prior.small_effect * int((unusual > _RARE).sum()) >= prior.most_dense
+    return prior.small_effect * common >= prior.most_dense
