@@ -32,7 +32,7 @@ def test_taking_out_families_changes_the_belief_only_where_a_pool_has_them(corre
 
 
 def test_within_patterns_averages_the_knowledge_gradient_of_each_pattern_alone():
-    policy = fitted(WithinPatterns, 0.0)
+    policy = fitted(WithinPatterns, 0.0, 9)  # Too few features for contenders.
     at = policy.model.belief.project(policy.X)
     slopes = at.covariance(at) / (at.variance + NOISE).sqrt()[..., None]
     gains = [sorted_gains(a.numpy(), b.numpy()) for a, b in zip(at.mean, slopes, strict=True)]
