@@ -1,5 +1,8 @@
 """The small numerical routines of the pattern search, against SciPy and NumPy."""
 
+import sys
+
+import numba
 import numpy as np
 import pytest
 import scipy.linalg
@@ -7,6 +10,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+from botorch_sparsekg._beliefs.evidence.borrowing import borrowed
 from botorch_sparsekg._beliefs.evidence.ranking import largest
 from botorch_sparsekg._beliefs.evidence.terms import add_gaussian_kernel, decay
 from botorch_sparsekg._beliefs.evidence.triangular import cholesky, substitute
@@ -76,3 +80,16 @@ def test_largest_equals_a_stable_sort_of_the_usable_scores(scores, count):
     scores = np.array(scores, dtype=float)
     expected = [place for place in np.argsort(-scores, kind="stable") if scores[place] > -np.inf]
     assert largest(scores, count).tolist() == expected[:count]
+
+
+def test_borrowed_arrays_share_their_memory_and_leave_the_owners_count_alone():
+    @numba.njit
+    def add(nested):
+        target, (source, scale) = borrowed(nested)
+        target += scale * source[::2]
+
+    target, source = np.ones(3), np.arange(6.0)
+    counts = sys.getrefcount(target), sys.getrefcount(source)
+    add((target, (source, 2.0)))
+    assert target.tolist() == [1.0, 5.0, 9.0]
+    assert (sys.getrefcount(target), sys.getrefcount(source)) == counts

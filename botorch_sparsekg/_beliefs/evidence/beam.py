@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from botorch_sparsekg._beliefs.evidence.borrowing import borrowed
 from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.proposals import addition_scores, prior_odds
@@ -26,6 +27,7 @@ def beam_search(
 
     All scales stay at `shared` except the `tuned` one, which holds what is still unexplained.
     """
+    problem = borrowed(problem)
     count, first = patterns.shape
     levels, log_priors = np.full(count, shared[tuned]), np.zeros(count)
     for node in range(count):

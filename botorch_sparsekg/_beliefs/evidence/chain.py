@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from botorch_sparsekg._beliefs.evidence.borrowing import borrowed
 from botorch_sparsekg._beliefs.evidence.likelihood import bend_of, factorize
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.proposals import addition_scores, prior_odds
@@ -59,6 +60,7 @@ def run_chain(
 def _run(
     problem: Problem, start: State, uniforms: np.ndarray, normals: np.ndarray, trace: Trace
 ) -> None:
+    problem = borrowed(problem)
     fit = _fit(problem, start)
     for sweep in range(len(uniforms)):
         fit = _pattern_move(problem, fit, uniforms[sweep, 0], normals[sweep, 0])
