@@ -41,10 +41,18 @@ def test_columns_span_scipys_bsplines(order, knots):
 
 @given(st.integers(1, 8), st.integers(0, 12))
 def test_columns_are_the_same_with_and_without_gradients_even_beyond_the_bounds(order, knots):
-    u = torch.from_numpy(np.r_[0.0, 1.0, np.random.default_rng(order).uniform(-1, 2, 98)])
-    space, u = spline_space(order, knots), u.view(20, 5).T
-    tracked = space.modes(u.clone().requires_grad_()).detach()
-    np.testing.assert_allclose(space.modes(u), tracked, atol=1e-9)
+    rng = np.random.default_rng(order)
+    kinds = [
+        rng.random(80),
+        rng.exponential(size=80) ** 3,
+        *rng.integers(0, [[2], [3], [4]], (3, 80)),
+    ]
+    pool = torch.from_numpy(np.c_[np.transpose(kinds), np.ones(80)])
+    basis = SplineBasis.from_pool(pool, order=order, knots=knots, categorical_features=[3])
+    X = torch.stack([pool, 3 * pool - 1]).transpose(0, 1)
+    columns = torch.from_numpy(rng.integers(len(basis.column_groups), size=30))
+    tracked = basis.unit_columns(X.clone().requires_grad_(), columns).detach()
+    np.testing.assert_allclose(basis.unit_columns(X, columns), tracked, atol=1e-9)
 
 
 @given(st.integers(1, 6), st.integers(1, 8))

@@ -1,5 +1,6 @@
 """The columns of a single feature: a spline space on [0, 1], or contrasts between categories."""
 
+from collections.abc import Sequence
 from functools import cache
 from math import factorial, tanh
 
@@ -29,15 +30,11 @@ class SplineSpace:
         ]
         # Row (piece, power) holds that coefficient of every B-spline, in the piece's own variable.
         table = np.stack(taylor, 1).reshape(-1, order + knots)
-        self._modes = torch.from_numpy(table @ _smooth_modes(splines, breaks))
+        self.polynomials = table @ _smooth_modes(splines, breaks)
 
     def modes(self, u: Tensor) -> Tensor:
         """The B-splines' span less the constant, orthonormal, smoothest first: `... x size`."""
-        if u.requires_grad:
-            return self._monomials(u) @ self._modes
-        table = self._modes.view(self.pieces, self.order, self.size).numpy()
-        values = _evaluate(u.contiguous().view(-1).numpy(), table)
-        return torch.from_numpy(values).view(*u.shape, self.size)
+        return self._monomials(u) @ torch.from_numpy(self.polynomials)
 
     def _monomials(self, u: Tensor) -> Tensor:
         inside = u.clamp(0.0, 1.0)
@@ -58,24 +55,52 @@ class SplineSpace:
 spline_space = cache(SplineSpace)
 
 
+class SplineTable:
+    """The columns of many features' blocks, any of which it evaluates in one pass.
+
+    It gives no gradients, and zeros for the columns of categories.
+    """
+
+    def __init__(self, blocks: Sequence["SplineSpace | Categories"]) -> None:
+        parts, layouts = [np.zeros(0)], {}
+        for block in dict.fromkeys(blocks):
+            layouts[block] = layout = np.zeros((block.size, 3), np.uint32)
+            if isinstance(block, SplineSpace):
+                starts = sum(map(len, parts)) + len(block.polynomials) * np.arange(block.size)
+                layout[:, 0], layout[:, 1:] = starts, (block.pieces, block.order)
+                parts.append(block.polynomials.T.ravel())
+        self._coefficients = np.concatenate(parts)
+        # For each column: where its coefficients start, its pieces and its order.
+        self._layout = np.concatenate([layouts[block] for block in blocks])
+
+    def __call__(self, u: Tensor, slots: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """`... x f` positions to `... x c` values of the columns, each at the one in its slot."""
+        rows, layout = u.reshape(-1, u.shape[-1]).contiguous().numpy(), self._layout[columns]
+        values = _evaluate(rows, slots.astype(np.uint32), layout, self._coefficients)
+        return values.reshape(*u.shape[:-1], len(columns))
+
+
 @vector_kernel
-def _evaluate(u: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """`_monomials(u)` times a `pieces x order x size` table, in one pass and without gradients."""
-    pieces, order, size = table.shape
-    values = np.empty((len(u), size))
+def _evaluate(
+    u: np.ndarray, slots: np.ndarray, layout: np.ndarray, coefficients: np.ndarray
+) -> np.ndarray:
+    values = np.empty((len(u), len(slots)))
+    insides, beyonds = np.empty(u.shape[1]), np.empty(u.shape[1])
     for i in range(len(u)):
-        inside = min(u[i], 1.0) if u[i] > 0.0 else 0.0
-        piece = min(int(inside * pieces), pieces - 1)
-        local, beyond, previous = inside * pieces - piece, u[i] - inside, 1.0
-        if beyond != 0.0:
-            beyond = _REACH * pieces * tanh(beyond / _REACH)
-        for j in range(size):
-            values[i, j] = table[piece, 0, j]
-        for power in range(1, order):
-            monomial = previous * (local + power * beyond)
-            previous *= local
-            for j in range(size):
-                values[i, j] += monomial * table[piece, power, j]
+        for slot in range(len(insides)):
+            insides[slot] = min(u[i, slot], 1.0) if u[i, slot] > 0.0 else 0.0
+            beyond = u[i, slot] - insides[slot]
+            beyonds[slot] = _REACH * tanh(beyond / _REACH) if beyond != 0.0 else 0.0
+        for j in range(len(slots)):
+            start, pieces, order = layout[j, 0], layout[j, 1], layout[j, 2]
+            place = insides[slots[j]] * pieces
+            piece = min(int(place), pieces - 1)
+            value = slope = 0.0
+            for power in range(order - 1, -1, -1):  # Horner's rule
+                slope = slope * (place - piece) + value
+                coefficient = coefficients[np.uint32(start + piece * order + power)]
+                value = value * (place - piece) + coefficient
+            values[i, j] = value + slope * pieces * beyonds[slots[j]]
     return values
 
 

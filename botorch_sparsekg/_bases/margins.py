@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_sparsekg._bases.blocks import Categories, SplineSpace, spline_space
+from botorch_sparsekg._bases.blocks import Categories, SplineSpace, SplineTable, spline_space
 from botorch_sparsekg._bases.families import Families
 from botorch_sparsekg._bases.warp import Warp
 from botorch_sparsekg._rows import sample_rows
@@ -54,6 +54,7 @@ class Margins:
             quantiles = torch.bucketize(steps, shares.cumsum(0)).clamp(max=len(levels) - 1)
             self.reference[:, feature] = levels[quantiles]
 
+        self._table = SplineTable(self.blocks)
         self._kinds = list(dict.fromkeys(self.blocks))
         self._kind_of = torch.tensor([self._kinds.index(block) for block in self.blocks])
         self.sizes = torch.tensor([block.size for block in self.blocks])
@@ -64,7 +65,8 @@ class Margins:
         self.degrees = self._ranks * is_spline[self.column_features]
 
         self._numeric = (is_spline & (self.sizes > 0)).nonzero()[:, 0]
-        self._contrasts = (~is_spline[self.column_features]).nonzero()[:, 0]
+        self._is_contrast = (~is_spline[self.column_features]).numpy()
+        self._contrasts = torch.from_numpy(np.flatnonzero(self._is_contrast))
         self.coordinate_features = torch.cat([self._numeric, self.column_features[self._contrasts]])
         self._centres = torch.zeros(len(self.degrees), dtype=torch.float64)
         self._spreads = torch.ones_like(self._centres)
@@ -97,6 +99,20 @@ class Margins:
         """`... x d` to `... x len(columns)`, evaluating only the features that they need."""
         if len(columns) == 0:
             return X[..., :0]
+        chosen = columns.numpy()
+        contrasts = self._is_contrast[chosen]
+        if X.requires_grad or contrasts.all():
+            return (self._by_blocks(X, columns) - self._centres[columns]) / self._spreads[columns]
+        features, slots = np.unique(self.column_features.numpy()[chosen], return_inverse=True)
+        values = self._table(self.warp(X, torch.from_numpy(features)), slots, chosen)
+        if contrasts.any():
+            values[..., contrasts] = self._by_blocks(X, columns[contrasts]).numpy()
+        values -= self._centres.numpy()[chosen]
+        values /= self._spreads.numpy()[chosen]
+        return torch.from_numpy(values)
+
+    def _by_blocks(self, X: Tensor, columns: Tensor) -> Tensor:
+        """Before centring and scaling. Differentiable, but evaluates the features' whole blocks."""
         owners = self.column_features[columns]
         features = owners.unique()
         kinds = self._kind_of[features]
@@ -111,9 +127,7 @@ class Margins:
             width += block.size * len(members)
         values = parts[0] if len(parts) == 1 else torch.cat(parts, -1)
         order = offsets[owners] + self._ranks[columns]
-        if not torch.equal(order, torch.arange(width)):
-            values = values.index_select(-1, order)
-        return (values - self._centres[columns]).div_(self._spreads[columns])
+        return values if torch.equal(order, torch.arange(width)) else values.index_select(-1, order)
 
     def coordinates(self, X: Tensor) -> Tensor:
         """`... x e` positions for kernels, in which a feature has variance one at most."""
