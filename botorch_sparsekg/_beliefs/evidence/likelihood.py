@@ -105,29 +105,34 @@ def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.nda
         design, problem.hyperprior, state
     )
     n = design.columns.shape[1]
+    intercept, dense, residual, noise = design.intercept, variances[1], variances[2], variances[3]
+    # The outcomes' covariance is this matrix plus `chosen.T @ chosen`.
+    covariance = np.empty((n, n))
+    # Whole matrices take less time than their triangles, whose short rows fill few SIMD lanes.
+    entries, similarities = covariance.ravel(), design.dense.ravel()
+    for j in range(len(similarities)):
+        entries[j] = intercept + dense * similarities[j]
+    entries[len(similarities) :] = intercept
+    if len(axes) > 0:
+        points = _scaled_rows(design.coordinates, axes, inverse_lengths)
+        add_gaussian_kernel(covariance, points, points, variances[0])
+
     if design.root.shape[1] > 1:
         loadings = np.empty((len(columns), design.root.shape[1]))
         for j in range(len(columns)):
             for k in range(design.root.shape[1]):
                 loadings[j, k] = design.root[columns[j], k]
         chosen = _scaled_rows(design.columns, columns, np.ones(len(columns)))
-        covariance = np.dot(chosen.T, np.dot(np.dot(loadings, loadings.T), chosen))
+        covariance += np.dot(chosen.T, np.dot(np.dot(loadings, loadings.T), chosen))
+        chosen = chosen[:0]
     else:
         for j in range(len(columns) if len(design.root) else 0):
             deviations[j] = design.root[columns[j], 0]
         chosen = _scaled_rows(design.columns, columns, deviations)
-        covariance = np.dot(chosen.T, chosen)
-    if len(axes) > 0:
-        points = _scaled_rows(design.coordinates, axes, inverse_lengths)
-        add_gaussian_kernel(covariance, points, points, variances[0])
-
-    intercept, dense, residual, noise = design.intercept, variances[1], variances[2], variances[3]
-    # Whole matrices take less time than their triangles, whose short rows fill few SIMD lanes.
-    entries, similarities = covariance.ravel(), design.dense.ravel()
-    for j in range(n * n):
-        entries[j] += intercept
-    for j in range(len(similarities)):
-        entries[j] += dense * similarities[j]
+    squares = np.zeros(n)
+    for j in range(len(chosen)):
+        for i in range(n):
+            squares[i] += chosen[j, i] ** 2
 
     log_likelihood, log_noise = 0.0, math.log(noise)
     whitened, bend = np.empty(n), bend_of(problem, state)
@@ -141,7 +146,7 @@ def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.nda
             whitened[i], slope = straightened(whitened[i], bend)
             log_likelihood -= math.log(slope)
         own = residual + 1.0 / (precision * slope * slope)
-        covariance[i, i] += own + _JITTER * covariance[i, i]
+        covariance[i, i] += own + _JITTER * (covariance[i, i] + squares[i])
         # What repeats of one alternative say about the noise, apart from their mean.
         if count > 1.0:
             log_likelihood -= 0.5 * ((count - 1.0) * log_noise + outcomes.scatter[i] / noise)
@@ -152,7 +157,7 @@ def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.nda
             for group in state.active:
                 whitened[i] -= design.offsets[group, i]
 
-    factor = cholesky(covariance)
+    factor = cholesky(covariance, chosen)
     for i in range(n):
         row, rest = factor[i], whitened[i]
         for j in range(i):

@@ -13,7 +13,7 @@ from botorch_sparsekg._beliefs.evidence.likelihood import smoothness
 from botorch_sparsekg._beliefs.evidence.problem import CHUNK, Problem, Sketch
 from botorch_sparsekg._beliefs.evidence.ranking import largest
 from botorch_sparsekg._beliefs.evidence.scales import BANDWIDTH, VARIANCE, group_scale
-from botorch_sparsekg._beliefs.evidence.triangular import substitute
+from botorch_sparsekg._beliefs.evidence.triangular import aligned_zeros, substitute
 from botorch_sparsekg._compile import kernel, vector_kernel
 
 _CLOSE = 32  # chunks that are scored properly
@@ -147,7 +147,7 @@ def _gram(sketch: Sketch, factor: np.ndarray, best: np.ndarray) -> np.ndarray:
     for a in range(CHUNK):
         for slot in range(len(best)):
             sources[a * _CLOSE + slot] = a * chunks + best[slot]
-    solved = np.empty((n, width), np.float32)
+    solved = aligned_zeros(n, width, np.float32)
     for i in range(n):
         for c in range(len(sources)):
             solved[i, c] = sketch.columns[i, sources[c]]
