@@ -22,10 +22,9 @@ def _borrowing(_: Any, value: Any) -> Any:
                 array = context.make_array(kind)(context, builder, part)
                 array.meminfo = array.meminfo.type(None)
                 return array._getvalue()
-            if isinstance(kind, types.BaseTuple):
-                for i, member in enumerate(kind):
-                    view = without_owners(member, builder.extract_value(part, i))
-                    part = builder.insert_value(part, view, i)
+            for i in range(len(kind) if isinstance(kind, types.BaseTuple) else 0):
+                view = without_owners(kind[i], builder.extract_value(part, i))
+                part = builder.insert_value(part, view, i)
             return part
 
         return without_owners(value, arguments[0])
