@@ -23,27 +23,29 @@ def positive_definite(n, seed=0):
 
 @pytest.mark.parametrize("rank", [0, 1, 45])
 def test_cholesky_equals_scipys_at_every_size_around_the_blocks(rank):
-    for n in [*range(75), 199, 200, 201]:
+    for n in [*range(75), 199, 200, 201, 330]:
         matrix, root = positive_definite(n, seed=n), np.random.default_rng(n).normal(size=(rank, n))
         expected = scipy.linalg.cholesky(matrix + root.T @ root, lower=True) if n else matrix
         np.testing.assert_allclose(cholesky(matrix, root), expected, atol=1e-9)
 
 
 @given(st.integers(1, 120), st.integers(0, 10**6))
+@example(260, 0)
 def test_cholesky_is_accurate_on_nearly_singular_matrices(n, seed):
     x = np.random.default_rng(seed).random((n, 1))
     matrix = 25 + np.exp(-(cdist(x, x) ** 2)) + 2e-10 * np.eye(n)
-    factor = cholesky(matrix, np.zeros((0, n)))
+    factor = cholesky(matrix.copy(), np.zeros((0, n)))
     np.testing.assert_allclose(factor @ factor.T, matrix, rtol=1e-13)
 
 
 @pytest.mark.parametrize("entry", [-1.0, 0.0, np.nan])
-@pytest.mark.parametrize("row", [0, 20, 39])
-def test_cholesky_refuses_what_is_not_positive_definite(row, entry):
-    matrix = positive_definite(40)
+@pytest.mark.parametrize("row", [0, 20, -1])
+@pytest.mark.parametrize("n", [40, 240])
+def test_cholesky_refuses_what_is_not_positive_definite(n, row, entry):
+    matrix = positive_definite(n)
     matrix[row, row] = entry
     with pytest.raises(np.linalg.LinAlgError, match="positive definite"):
-        cholesky(matrix, np.zeros((0, 40)))
+        cholesky(matrix, np.zeros((0, n)))
 
 
 @given(st.integers(1, 70), st.integers(1, 3))

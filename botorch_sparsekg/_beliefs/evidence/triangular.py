@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from botorch_sparsekg._beliefs.evidence.lapack import factor_in_place
 from botorch_sparsekg._compile import vector_kernel
 
 _BLOCK = 256  # bytes of a row that are eliminated together
@@ -84,12 +85,11 @@ def substitute(factor: np.ndarray, rows: np.ndarray) -> None:
 
 @vector_kernel
 def cholesky(matrix: np.ndarray, root: np.ndarray) -> np.ndarray:
-    """The lower factor of `matrix + root.T @ root`, for a symmetric matrix."""
+    """The lower factor of `matrix + root.T @ root`, for a symmetric matrix that it may overwrite."""
     n = len(matrix)
     if n > _MOST_ROWS:
-        total = np.dot(root.T, root)
-        total += matrix
-        return np.linalg.cholesky(total)
+        factor_in_place(matrix, root)
+        return matrix
     width = (n - 1) // _LINE_DOUBLES * _LINE_DOUBLES + _DOUBLES
     work, lower = aligned_zeros(n + len(root), width, np.float64), np.zeros((n, n))
     upper, padded, weights = work[:n], work[n:], root.T
