@@ -1,7 +1,7 @@
 """The columns of a single feature: a spline space on [0, 1], or contrasts between categories."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from math import factorial, tanh
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import eigh, helmert, null_space
 from torch import Tensor
 
-from botorch_sparsekg._compile import vector_kernel
+from botorch_sparsekg._compile import in_shares, vector_kernel
 
 # Beyond its bounds a spline leaves along its tangent and levels off, on this share of the range.
 _REACH = 0.5
@@ -75,33 +75,42 @@ class SplineTable:
 
     def __call__(self, u: Tensor, slots: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """`... x f` positions to `... x c` values of the columns, each at the one in its slot."""
-        rows, layout = u.reshape(-1, u.shape[-1]).contiguous().numpy(), self._layout[columns]
-        values = _evaluate(rows, slots.astype(np.uint32), layout, self._coefficients)
+        rows = u.reshape(-1, u.shape[-1]).contiguous().numpy()
+        values = np.empty((len(rows), len(columns)))
+        tables = slots.astype(np.uint32), self._layout[columns], self._coefficients
+        in_shares(partial(_evaluate, values, rows, *tables), len(rows), values.size)
         return values.reshape(*u.shape[:-1], len(columns))
 
 
 @vector_kernel
 def _evaluate(
-    u: np.ndarray, slots: np.ndarray, layout: np.ndarray, coefficients: np.ndarray
-) -> np.ndarray:
-    values = np.empty((len(u), len(slots)))
-    insides, beyonds = np.empty(u.shape[1]), np.empty(u.shape[1])
-    for i in range(len(u)):
-        for slot in range(len(insides)):
-            insides[slot] = min(u[i, slot], 1.0) if u[i, slot] > 0.0 else 0.0
-            beyond = u[i, slot] - insides[slot]
-            beyonds[slot] = _REACH * tanh(beyond / _REACH) if beyond != 0.0 else 0.0
+    values: np.ndarray,
+    u: np.ndarray,
+    slots: np.ndarray,
+    layout: np.ndarray,
+    coefficients: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    """Fill rows `first` to `last` of `values`, by Horner's rule."""
+    for i in range(first, last):
+        row, target = u[i], values[i]
         for j in range(len(slots)):
-            start, pieces, order = layout[j, 0], layout[j, 1], layout[j, 2]
-            place = insides[slots[j]] * pieces
-            piece = min(int(place), pieces - 1)
+            start, pieces, order, x = layout[j, 0], layout[j, 1], layout[j, 2], row[slots[j]]
+            inside = min(x, 1.0) if x > 0.0 else 0.0
+            piece = min(int(inside * pieces), pieces - 1)
+            local, constant = inside * pieces - piece, start + piece * order
             value = slope = 0.0
-            for power in range(order - 1, -1, -1):  # Horner's rule
-                slope = slope * (place - piece) + value
-                coefficient = coefficients[np.uint32(start + piece * order + power)]
-                value = value * (place - piece) + coefficient
-            values[i, j] = value + slope * pieces * beyonds[slots[j]]
-    return values
+            if order == 4 and x == inside:  # The usual case, in a loop that can be unrolled.
+                for power in range(3, -1, -1):
+                    value = value * local + coefficients[np.uint32(constant + power)]
+            else:
+                for power in range(order - 1, -1, -1):
+                    slope = slope * local + value
+                    value = value * local + coefficients[np.uint32(constant + power)]
+                if x != inside:
+                    value += slope * pieces * _REACH * tanh((x - inside) / _REACH)
+            target[j] = value
 
 
 def _smooth_modes(splines: BSpline, breaks: np.ndarray) -> np.ndarray:

@@ -56,6 +56,13 @@ def add_gaussian_kernel(
 @vector_kernel
 def _half_squares(points: np.ndarray) -> np.ndarray:
     halves = np.zeros(points.shape[1])
+    if points.flags.f_contiguous:  # Either way, the inner loop follows the memory.
+        for j, point in enumerate(points.T):
+            total = 0.0
+            for axis in range(len(point)):
+                total += point[axis] ** 2
+            halves[j] = 0.5 * total
+        return halves
     for axis in range(len(points)):
         for j in range(len(halves)):
             halves[j] += 0.5 * points[axis, j] ** 2
@@ -133,5 +140,6 @@ class Terms:
         scores = Z[..., :0] if self.families is None else self.families(Z)
         if self.contenders is not None:
             columns, deviations = self.contenders
-            scores = torch.cat([scores, self.basis.unit_columns(X, columns) * deviations], -1)
+            contenders = self.basis.unit_columns(X, columns) * deviations
+            scores = contenders if self.families is None else torch.cat([scores, contenders], -1)
         return Z * self.dense_scale, scores

@@ -85,7 +85,7 @@ def substitute(factor: np.ndarray, rows: np.ndarray) -> None:
 
 @vector_kernel
 def cholesky(matrix: np.ndarray, root: np.ndarray) -> np.ndarray:
-    """The lower factor of `matrix + root.T @ root`, for a symmetric matrix that it may overwrite."""
+    """The lower factor of `matrix + root.T @ root`. The symmetric `matrix` may be overwritten."""
     n = len(matrix)
     if n > _MOST_ROWS:
         factor_in_place(matrix, root)
