@@ -55,6 +55,14 @@ def test_columns_are_the_same_with_and_without_gradients_even_beyond_the_bounds(
     np.testing.assert_allclose(basis.unit_columns(X, columns), tracked, atol=1e-9)
 
 
+def test_columns_of_many_rows_are_the_same_on_three_threads(monkeypatch):
+    basis, X = SplineBasis.from_pool(uniform(100, 20)), uniform(4001, 20, seed=1)
+    columns = torch.arange(len(basis.column_groups))
+    tracked = basis.unit_columns(X.clone().requires_grad_(), columns).detach()
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
+    np.testing.assert_allclose(basis.unit_columns(X, columns), tracked, atol=1e-9)
+
+
 @given(st.integers(1, 6), st.integers(1, 8))
 def test_block_spans_the_spline_space_centred_with_unit_variance(order, knots):
     u = (np.arange(20_000) + 0.5) / 20_000

@@ -67,11 +67,12 @@ def test_decay_is_the_exponential():
     np.testing.assert_allclose([decay(value) for value in x], np.exp(-x), rtol=0, atol=1e-13)
 
 
+@pytest.mark.parametrize("order", ["C", "F"])
 @given(st.integers(0, 6), st.integers(0, 20), st.integers(0, 20))
-@example(0, 3, 4)
-def test_the_gaussian_kernel_is_added_to_what_is_there(axes, rows, columns):
+@example(axes=0, rows=3, columns=4)
+def test_the_gaussian_kernel_is_added_to_what_is_there(order, axes, rows, columns):
     rng = np.random.default_rng(rows)
-    left, right = rng.normal(size=(axes, rows)), rng.normal(size=(axes, columns))
+    left, right = (rng.normal(size=(axes, count)).copy(order) for count in (rows, columns))
     target = rng.normal(size=(rows, columns))
     expected = target + 3 * np.exp(-0.5 * ((left[..., None] - right[:, None]) ** 2).sum(0))
     add_gaussian_kernel(target, left, right, 3.0)
