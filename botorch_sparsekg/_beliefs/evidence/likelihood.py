@@ -23,7 +23,7 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     joint_share,
     shared_scale,
 )
-from botorch_sparsekg._beliefs.evidence.terms import add_gaussian_kernel
+from botorch_sparsekg._beliefs.evidence.terms import add_gaussian_kernel, half_squares
 from botorch_sparsekg._beliefs.evidence.triangular import cholesky
 from botorch_sparsekg._compile import kernel, vector_kernel
 
@@ -129,10 +129,7 @@ def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.nda
         for j in range(len(columns) if len(design.root) else 0):
             deviations[j] = design.root[columns[j], 0]
         chosen = _scaled_rows(design.columns, columns, deviations)
-    squares = np.zeros(n)
-    for j in range(len(chosen)):
-        for i in range(n):
-            squares[i] += chosen[j, i] ** 2
+    halves = half_squares(chosen)
 
     log_likelihood, log_noise = 0.0, math.log(noise)
     whitened, bend = np.empty(n), bend_of(problem, state)
@@ -146,7 +143,7 @@ def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.nda
             whitened[i], slope = straightened(whitened[i], bend)
             log_likelihood -= math.log(slope)
         own = residual + 1.0 / (precision * slope * slope)
-        covariance[i, i] += own + _JITTER * (covariance[i, i] + squares[i])
+        covariance[i, i] += own + _JITTER * (covariance[i, i] + 2.0 * halves[i])
         # What repeats of one alternative say about the noise, apart from their mean.
         if count > 1.0:
             log_likelihood -= 0.5 * ((count - 1.0) * log_noise + outcomes.scatter[i] / noise)

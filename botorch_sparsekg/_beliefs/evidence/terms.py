@@ -43,7 +43,7 @@ def add_gaussian_kernel(
 ) -> None:
     """Add `variance * gaussian_kernel(left.T, right.T)`, for `e x q` and `e x q'` points."""
     exponents = np.dot(left.T, right)
-    rows, columns = _half_squares(left), _half_squares(right)
+    rows, columns = half_squares(left), half_squares(right)
     for i in range(len(rows)):
         for j in range(len(columns)):
             exponents[i, j] = rows[i] + columns[j] - exponents[i, j]
@@ -54,7 +54,8 @@ def add_gaussian_kernel(
 
 
 @vector_kernel
-def _half_squares(points: np.ndarray) -> np.ndarray:
+def half_squares(points: np.ndarray) -> np.ndarray:
+    """Half the squared length of each of `e x q` points."""
     halves = np.zeros(points.shape[1])
     if points.flags.f_contiguous:  # Either way, the inner loop follows the memory.
         for j, point in enumerate(points.T):
