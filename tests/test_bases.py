@@ -7,6 +7,7 @@ from scipy.interpolate import BSpline
 
 from botorch_sparsekg import LinearBasis, SplineBasis
 from botorch_sparsekg._bases.blocks import spline_space
+from botorch_sparsekg._rows import row_keys
 
 
 def uniform(rows, d, seed=0):
@@ -53,14 +54,29 @@ def test_columns_are_the_same_with_and_without_gradients_even_beyond_the_bounds(
     columns = torch.from_numpy(rng.integers(len(basis.column_groups), size=30))
     tracked = basis.unit_columns(X.clone().requires_grad_(), columns).detach()
     np.testing.assert_allclose(basis.unit_columns(X, columns), tracked, atol=1e-9)
+    tracked = basis.coordinates(X.clone().requires_grad_()).detach()
+    np.testing.assert_allclose(basis.coordinates(X), tracked, atol=1e-9)
 
 
-def test_columns_of_many_rows_are_the_same_on_three_threads(monkeypatch):
-    basis, X = SplineBasis.from_pool(uniform(100, 20)), uniform(4001, 20, seed=1)
+def test_many_rows_have_the_same_columns_and_keys_on_three_threads(monkeypatch):
+    basis, X = SplineBasis.from_pool(uniform(100, 140), knots=0), uniform(4001, 140, seed=1)
     columns = torch.arange(len(basis.column_groups))
     tracked = basis.unit_columns(X.clone().requires_grad_(), columns).detach()
+    keys = torch.cat([row_keys(part) for part in X.split(100)])
     monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
     np.testing.assert_allclose(basis.unit_columns(X, columns), tracked, atol=1e-9)
+    assert torch.equal(row_keys(X), keys)
+
+
+def test_coordinates_are_standard_scores_after_the_curve_of_a_skewed_feature():
+    pool = uniform(300, 3).numpy()
+    pool[:, 0], pool[:, 1], pool[:, 2] = 1e9 + pool[:, 0], np.exp(9 * pool[:, 1]), pool[:, 2] > 0.9
+    basis = SplineBasis.from_pool(torch.from_numpy(pool))
+    warp, u = basis._margins.warp, (pool - pool.min(0)) / np.ptp(pool, axis=0)
+    assert (warp.sharpness > 0).tolist() == [False, True, False]
+    u[:, 1] = np.arcsinh((u[:, 1] - float(warp.centre[1])) * float(warp.sharpness[1]))
+    expected = (u - u.mean(0)) / np.r_[u.std(0)[:2], 0.5]
+    np.testing.assert_allclose(basis.coordinates(torch.from_numpy(pool)), expected, atol=1e-12)
 
 
 @given(st.integers(1, 6), st.integers(1, 8))

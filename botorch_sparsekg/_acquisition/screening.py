@@ -33,7 +33,7 @@ class Screened:
         values, chances = [], []
         behind = (best[:, None] - intercepts).split(lookahead.mixture.block, -1)
         for view, gaps in zip(chain(kept, map(lookahead.view, rest)), behind, strict=True):
-            shared = leading.covariance(view)[patterns, slots]
+            shared = view.covariance(leading)[patterns, :, slots]
             lead = view.variance - shared
             slopes = lookahead.scale * lead / lookahead.deviation(view)
             values.append(lookahead.average(log_duel_gain(gaps, slopes)))

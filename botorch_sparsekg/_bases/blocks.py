@@ -58,7 +58,7 @@ spline_space = cache(SplineSpace)
 class SplineTable:
     """The columns of many features' blocks, any of which it evaluates in one pass.
 
-    It gives no gradients, and zeros for the columns of categories.
+    It gives no gradients, and takes the columns of categories for zero.
     """
 
     def __init__(self, blocks: Sequence["SplineSpace | Categories"]) -> None:
@@ -73,12 +73,20 @@ class SplineTable:
         # For each column: where its coefficients start, its pieces and its order.
         self._layout = np.concatenate([layouts[block] for block in blocks])
 
-    def __call__(self, u: Tensor, slots: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """`... x f` positions to `... x c` values of the columns, each at the one in its slot."""
+    def __call__(
+        self,
+        u: Tensor,
+        slots: np.ndarray,
+        columns: np.ndarray,
+        centres: np.ndarray,
+        spreads: np.ndarray,
+    ) -> np.ndarray:
+        """`... x f` positions to `... x c` standardised columns, each at the one in its slot."""
         rows = u.reshape(-1, u.shape[-1]).contiguous().numpy()
         values = np.empty((len(rows), len(columns)))
         tables = slots.astype(np.uint32), self._layout[columns], self._coefficients
-        in_shares(partial(_evaluate, values, rows, *tables), len(rows), values.size)
+        task = partial(_evaluate, values, rows, *tables, centres, spreads)
+        in_shares(task, len(rows), values.size)
         return values.reshape(*u.shape[:-1], len(columns))
 
 
@@ -89,6 +97,8 @@ def _evaluate(
     slots: np.ndarray,
     layout: np.ndarray,
     coefficients: np.ndarray,
+    centres: np.ndarray,
+    spreads: np.ndarray,
     first: int,
     last: int,
 ) -> None:
@@ -111,6 +121,8 @@ def _evaluate(
                 if x != inside:
                     value += slope * pieces * _REACH * tanh((x - inside) / _REACH)
             target[j] = value
+        for j in range(len(slots)):
+            target[j] = (target[j] - centres[j]) / spreads[j]
 
 
 def _smooth_modes(splines: BSpline, breaks: np.ndarray) -> np.ndarray:

@@ -70,8 +70,7 @@ class Margins:
         self.coordinate_features = torch.cat([self._numeric, self.column_features[self._contrasts]])
         self._centres = torch.zeros(len(self.degrees), dtype=torch.float64)
         self._spreads = torch.ones_like(self._centres)
-        self._u_centres = torch.full((len(self._numeric),), 0.5, dtype=torch.float64)
-        self._u_spreads = torch.full_like(self._u_centres, 12**-0.5)
+        self._positions = self.warp.standardized(0.5, 12**-0.5)
         self.spread = max(len(self.coordinate_features.unique()), 1) ** 0.5
         self.families: Families | None = None
         if pool is not None:
@@ -89,11 +88,10 @@ class Margins:
             values = self(sample, part)
             self._centres[part] = values.mean(0)
             self._spreads[part] = values.std(0, correction=0).clamp(min=_MIN_SPREAD)
-        u = self.warp(sample, self._numeric)
-        self._u_centres = u.mean(0)
+        u = self.warp(sample, torch.arange(sample.shape[1]))
         spreads = u.std(0, correction=0).clamp(min=_MIN_SPREAD * 12**-0.5)
         # Like two categories, two values are equally far apart however rare one of them is.
-        self._u_spreads = spreads.masked_fill(two_valued[self._numeric], 0.5)
+        self._positions = self.warp.standardized(u.mean(0), spreads.masked_fill(two_valued, 0.5))
 
     def __call__(self, X: Tensor, columns: Tensor) -> Tensor:
         """`... x d` to `... x len(columns)`, evaluating only the features that they need."""
@@ -104,11 +102,10 @@ class Margins:
         if X.requires_grad or contrasts.all():
             return (self._by_blocks(X, columns) - self._centres[columns]) / self._spreads[columns]
         features, slots = np.unique(self.column_features.numpy()[chosen], return_inverse=True)
-        values = self._table(self.warp(X, torch.from_numpy(features)), slots, chosen)
+        units = self._centres.numpy()[chosen], self._spreads.numpy()[chosen]
+        values = self._table(self.warp(X, torch.from_numpy(features)), slots, chosen, *units)
         if contrasts.any():
-            values[..., contrasts] = self._by_blocks(X, columns[contrasts]).numpy()
-        values -= self._centres.numpy()[chosen]
-        values /= self._spreads.numpy()[chosen]
+            values[..., contrasts] = self(X, columns[contrasts]).numpy()
         return torch.from_numpy(values)
 
     def _by_blocks(self, X: Tensor, columns: Tensor) -> Tensor:
@@ -131,7 +128,7 @@ class Margins:
 
     def coordinates(self, X: Tensor) -> Tensor:
         """`... x e` positions for kernels, in which a feature has variance one at most."""
-        numeric = self.warp(X, self._numeric).sub_(self._u_centres).div_(self._u_spreads)
+        numeric = self._positions(X, self._numeric)
         if len(self._contrasts) == 0:
             return numeric
         widths = self.sizes[self.column_features[self._contrasts]].double()

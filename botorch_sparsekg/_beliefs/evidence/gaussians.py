@@ -91,8 +91,8 @@ class Gaussians:
 
     def prior_variance(self, at: Points) -> Tensor:
         constant = self.intercept + self.joint + self.residual
-        dense = self.dense[:, None] * (1 + torch.linalg.vecdot(at.scores, at.scores))[..., None, :]
-        return torch.linalg.vecdot(at.features, at.features) + dense + constant[:, None]
+        dense = self.dense[:, None] * (1 + _squared_lengths(at.scores))[..., None, :]
+        return _squared_lengths(at.features) + dense + constant[:, None]
 
     def covariance(
         self,
@@ -123,6 +123,11 @@ class Gaussians:
         return torch.linalg.solve_triangular(self.factor, identity, upper=False)
 
 
+def _squared_lengths(vectors: Tensor) -> Tensor:
+    """Along the last axis. Unlike `vecdot`, this allocates no array of products."""
+    return torch.einsum("...i,...i->...", vectors, vectors)
+
+
 def _gather(values: Tensor, slots: Tensor) -> Tensor:
     """`N x c` to `K x N x r`, by `K x r` indices."""
     return values.expand(len(slots), -1, -1).gather(2, slots[:, None].expand(-1, len(values), -1))
@@ -143,7 +148,7 @@ class Conditioned(Projection):
 
     @cached_property
     def variance(self) -> Tensor:  # type: ignore[override]
-        explained = torch.linalg.vecdot(self._explained, self._explained)
+        explained = _squared_lengths(self._explained)
         return (self._gaussians.prior_variance(self._points) - explained).clamp(min=0.0)
 
     def covariance(self, other: Self, plus: Tensor | float = 0.0) -> Tensor:

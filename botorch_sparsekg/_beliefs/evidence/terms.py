@@ -141,6 +141,6 @@ class Terms:
         scores = Z[..., :0] if self.families is None else self.families(Z)
         if self.contenders is not None:
             columns, deviations = self.contenders
-            contenders = self.basis.unit_columns(X, columns) * deviations
+            contenders = self.basis.unit_columns(X, columns).mul_(deviations)
             scores = contenders if self.families is None else torch.cat([scores, contenders], -1)
         return Z * self.dense_scale, scores
