@@ -5,6 +5,7 @@ rows in silence, and cannot be stopped at a limit.
 """
 
 import csv
+import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -54,7 +55,9 @@ def _fit(head: str, delimiter: str, target: str) -> tuple[bool, int]:
 
 
 def _lines(text: str) -> Iterator[str]:
-    return (line[0] for line in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text))
+    """With their endings. `StringIO` would hold four bytes for each character."""
+    data = io.BytesIO(text.encode(errors="surrogatepass"))
+    return io.TextIOWrapper(data, "utf-8", "surrogatepass", newline="")
 
 
 def _check_size_early(text: str, delimiter: str, width: int) -> None:
