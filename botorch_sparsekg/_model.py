@@ -162,6 +162,7 @@ class SparseAdditiveModel(Model):
     ) -> Posterior:
         """The Gaussian with the mixture's mean and covariance at `... x q x d` points.
 
+        Where the fit rests on its kernel terms, variances beyond the noise's are widened.
         `observation_noise` is `True` to add `noise_variance`, or `... x q x 1` variances.
         """
         points, d = as_float64(X, "X"), self.basis.num_features

@@ -32,7 +32,7 @@ class _Normal(MultivariateNormal):
 def mixture_posterior(
     belief: Belief, X: Tensor, noise: Tensor | None, dtype: torch.dtype
 ) -> GPyTorchPosterior:
-    """The Gaussian with the mixture's moments at `... x q x d` points, plus `... x q` noise."""
+    """The mixture's moments at `... x q x d` points, widened, plus `... x q` noise."""
     covariance: LinearOperator
     if X.shape[-2] <= _DENSE_POINTS:
         moments = _in_batches(belief, partial(_moments, belief), X).to(dtype)
@@ -81,7 +81,7 @@ def _in_batches(belief: Belief, function: Callable[..., Tensor], *points: Tensor
 def _moments(belief: Belief, X: Tensor) -> Tensor:
     """`... x q x (1 + q)`: the mean, then the covariance."""
     at = belief.project(X)
-    covariance = _covariance(belief.weights, at, at)
+    covariance = _covariance(belief, at, at)
     return torch.cat([(belief.weights @ at.mean)[..., None], (covariance + covariance.mT) / 2], -1)
 
 
@@ -91,15 +91,26 @@ def _blocks(belief: Belief, left: Tensor, right: Tensor) -> Tensor:
         rows = columns
     else:
         rows = [belief.project(part) for part in left.split(_DENSE_POINTS, -2)]
-    strips = [torch.cat([_covariance(belief.weights, a, b) for b in columns], -1) for a in rows]
+    strips = [torch.cat([_covariance(belief, a, b) for b in columns], -1) for a in rows]
     return torch.cat(strips, -2)
 
 
-def _covariance(weights: Tensor, left: Projection, right: Projection) -> Tensor:
-    alone = left is right and left.mean.shape[-1] == 1
+def _covariance(belief: Belief, left: Projection, right: Projection) -> Tensor:
+    weights, alone = belief.weights, left is right and left.mean.shape[-1] == 1
     each = left.variance[..., None] if alone else left.covariance(right)
     within = torch.einsum("k,...kij->...ij", weights, each)
-    return within + spread(weights, left.mean).mT @ spread(weights, right.mean)
+    covariance = within + spread(weights, left.mean).mT @ spread(weights, right.mean)
+    if not belief.widening:
+        return covariance
+    return covariance * _stretch(belief, left)[..., None] * _stretch(belief, right)[..., None, :]
+
+
+def _stretch(belief: Belief, at: Projection) -> Tensor:
+    """`... x q` factors on the standard deviation: one where a measurement has pinned it down."""
+    noise = belief.weights @ belief.noise_variance
+    variance = belief.weights @ at.variance + spread(belief.weights, at.mean).square().sum(-2)
+    excess = 1 - noise / variance.clamp(min=noise + torch.finfo(noise.dtype).tiny)
+    return (1 + belief.widening * excess).sqrt()
 
 
 def spread(weights: Tensor, means: Tensor) -> Tensor:

@@ -66,7 +66,11 @@ def test_each_patterns_gaussian_and_their_mixture_equal_dense_conditioning(data)
     posterior = model.posterior(pool).distribution
     mixture = np.mean(covariances, 0) + np.cov(np.transpose(means), ddof=0)
     np.testing.assert_allclose(posterior.mean, np.mean(means, 0), atol=1e-5)
-    np.testing.assert_allclose(posterior.covariance_matrix, mixture, atol=1e-5)
+    variance, noise = np.diag(mixture), model.noise_variance.item()
+    widened = variance + model.belief.widening * np.maximum(variance - noise, 0)
+    assert (widened > 1.1 * variance).any()
+    stretch = np.diag(np.sqrt(widened / variance))
+    np.testing.assert_allclose(posterior.covariance_matrix, stretch @ mixture @ stretch, atol=1e-5)
 
 
 @pytest.mark.parametrize("rows", [slice(0, 1), slice(15, 40)])

@@ -70,6 +70,8 @@ class Belief(ABC):
     noise_variance: Tensor  # K: the variance expected of the next measurement
     # Whether the weights follow Bayes' rule, so that a measurement also tells patterns apart.
     learns_patterns = False
+    # The share by which predictions raise the part of a variance that exceeds the noise's.
+    widening = 0.0
 
     @abstractmethod
     def updated(self, new: Observations) -> Self:

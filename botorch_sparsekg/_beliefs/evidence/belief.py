@@ -33,6 +33,8 @@ from botorch_sparsekg._compile import serial_blas
 
 _PATTERNS = 8
 _FACTOR_ENTRIES = 2**24  # with many rows, fewer patterns are kept: each has an n x n factor
+_WIDENING = 0.7  # at its fullest
+_WIDEST_FROM = 0.5  # the joint and dense terms' variance, as a share of the outcomes'
 
 
 class EvidenceBelief(Belief):
@@ -108,7 +110,7 @@ class EvidenceBelief(Belief):
 
     def _with(self, **changes: Any) -> Self:
         belief = copy(self)
-        for derived in ("weights", "patterns", "_gaussians", "noise_variance"):
+        for derived in ("weights", "patterns", "_gaussians", "noise_variance", "widening"):
             vars(belief).pop(derived, None)
         vars(belief).update(changes)
         return belief
@@ -142,6 +144,13 @@ class EvidenceBelief(Belief):
             return inferred
         # The median, so that one botched measurement does not make all later ones look useless.
         return torch.lerp(inferred, known.median(), len(known) / len(self.data))
+
+    @cached_property
+    def widening(self) -> float:  # type: ignore[override]
+        """Real outcomes are rougher than the Gaussian kernels, which are too sure of them."""
+        g = self._gaussians
+        shares = (g.joint + g.dense) / g.units[1] ** 2
+        return _WIDENING * float(self.weights @ (shares / _WIDEST_FROM).clamp(max=1.0))
 
     def project(self, X: Tensor) -> Projection:
         g = self._gaussians
