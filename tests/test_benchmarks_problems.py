@@ -127,3 +127,13 @@ def test_a_gp_gets_one_hot_categories_unit_ranges_and_no_constants():
     X = torch.tensor([[2.0, 10, 7, 0], [0, 30, 7, 1], [1, 15, 7, 1]])
     expected = [[0, 0, 1, 0, 0], [1, 0, 0, 1, 1], [0, 1, 0, 0.25, 1]]
     assert unit_cube(X, categorical_features=(0, 3)).tolist() == expected
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size", [1e-60, 1e60])
+def test_tables_that_differ_only_beyond_single_precision_do_not_share_saved_runs(size):
+    def key(value):
+        return TableProblem(pd.DataFrame({"x": [1.0, 2.0, value], "y": [3, 1, 2]}), "y").key
+
+    assert len({key(size), key(2 * size), key(-size)}) == 3
+    assert key(size) == key(np.nextafter(size, 0))

@@ -66,9 +66,7 @@ class TableProblem:
         self._size = len(self._X)
         if alternatives is not None:
             self._size = min(self._size, as_count(alternatives, "alternatives", 2))
-        # Single precision, since two parsers of one file may differ in the last digit.
-        content = np.column_stack([encoding.values, outcomes]).astype(np.float32)
-        digest = sha256(content.tobytes()).hexdigest()
+        digest = _digest(np.column_stack([encoding.values, outcomes]))
         self.name, self.key = name, f"{digest} {self._categorical} {self._size}"
 
     def instance(self, seed: int) -> Instance:
@@ -87,6 +85,18 @@ class TableProblem:
             categorical_features=self._categorical,
             replicates=[self._replicates[row] for row in rows],
         )
+
+
+def _digest(values: np.ndarray) -> str:
+    """Of single precision, since two parsers of one file may differ in the last digit.
+
+    Values beyond its range, which some molecular descriptors reach, count by their logarithms.
+    """
+    sizes, single = np.abs(values), np.finfo(np.float32)
+    beyond = (sizes > single.max) | ((sizes < single.tiny) & (sizes > 0))
+    values = np.where(beyond, np.sign(values), values)
+    content = np.concatenate([values.ravel(), np.log(sizes[beyond])])
+    return sha256(content.astype(np.float32).tobytes()).hexdigest()
 
 
 def _outcomes(column: pd.Series, name: str) -> np.ndarray:
