@@ -102,7 +102,9 @@ def _covariance(belief: Belief, left: Projection, right: Projection) -> Tensor:
     covariance = within + spread(weights, left.mean).mT @ spread(weights, right.mean)
     if not belief.widening:
         return covariance
-    return covariance * _stretch(belief, left)[..., None] * _stretch(belief, right)[..., None, :]
+    rows = _stretch(belief, left)
+    columns = rows if left is right else _stretch(belief, right)
+    return covariance * rows[..., None] * columns[..., None, :]
 
 
 def _stretch(belief: Belief, at: Projection) -> Tensor:
