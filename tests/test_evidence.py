@@ -88,6 +88,18 @@ def test_covariances_are_the_same_with_gradients_in_batches_and_without_either(d
     np.testing.assert_allclose(batched[1], plain, atol=1e-8)
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("count", [1, 64, 65, 150])
+@pytest.mark.parametrize("data", [mixed_data, related_data])
+def test_a_symmetric_covariance_equals_the_one_filled_in_whole(data, count, threads, monkeypatch):
+    monkeypatch.setattr(torch, "get_num_threads", lambda: threads)
+    pool, model = data()
+    X = pool[np.random.default_rng(0).integers(len(pool), size=count)]
+    at, plus = model.belief.project(X), X @ X.T
+    whole = at.covariance(model.belief.project(X), plus)
+    np.testing.assert_allclose(at.covariance(at, plus), whole, atol=1e-8)
+
+
 @pytest.mark.parametrize(
     ("size", "fit", "kept"), [(1, -2.0, True), (1, -9.0, False), (5, 1.0, False)]
 )

@@ -47,7 +47,8 @@ class Projection(ABC):
     def covariance(self, other: Self, plus: Tensor | float = 0.0) -> Tensor:
         """A new `... x K x q x q'` tensor: covariance with another projection's points.
 
-        `plus` is added to every pattern's, which can save the caller a pass over the result.
+        `plus` is added to every pattern's, which can save the caller a pass over the result. It
+        must be symmetric if `other` is this projection.
         """
 
 

@@ -12,7 +12,9 @@ import torch
 from torch import Tensor
 
 from botorch_sparsekg._beliefs.evidence.terms import add_gaussian_kernel, gaussian_kernel
-from botorch_sparsekg._compile import in_shares, serial_blas, vector_kernel
+from botorch_sparsekg._compile import in_parallel, in_shares, serial_blas, vector_kernel
+
+_STRIP = 64  # rows of a symmetric result that are filled at once
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ def covariance(
 ) -> Tensor:
     """`... x K x q x q'`: the prior's, plus `common`, less the product of the `explained` factors.
 
-    `variances` is `3 x K`: of the joint, dense and residual terms.
+    `variances` is `4 x K`: of the joint, dense and residual terms, and the intercept. Between
+    points and themselves, `common` must be symmetric.
     """
     common = torch.as_tensor(common, dtype=variances.dtype)
     inputs = common, left.dense, right.dense, left.features, right.features, *explained
@@ -58,12 +61,19 @@ def covariance(
             _arrays(at.keys, at.features, at.dense, at.scores, at.joint, factor)
             for at, factor in zip((left, right), explained, strict=True)
         )
+        count, symmetric = len(left.keys), left is right and explained[0] is explained[1]
+        fill = partial(_fill, shared, rows, columns, symmetric)
         with serial_blas():
-            in_shares(partial(_fill, shared, rows, columns), len(left.keys), result.numel())
+            if symmetric:
+                ends = range(count, 0, -_STRIP)
+                in_parallel(*(partial(fill, max(end - _STRIP, 0), end) for end in ends))
+            else:
+                in_shares(fill, count, result.numel())
         return result
 
     dense = gaussian_kernel(left.dense, right.dense) + left.scores @ right.scores.mT
-    result = torch.addcmul(common, dense[..., None, :, :], variances[1, :, None, None])
+    constant = common + variances[3, :, None, None]
+    result = torch.addcmul(constant, dense[..., None, :, :], variances[1, :, None, None])
     same = (left.keys[..., None] == right.keys[..., None, :]).nonzero(as_tuple=True)
     result.movedim(-3, -1)[same] += variances[2]
     result.addcmul_(gaussian_kernel(left.joint, right.joint), variances[0, :, None, None])
@@ -79,29 +89,52 @@ def _fill(
     shared: tuple[np.ndarray, ...],
     rows: tuple[np.ndarray, ...],
     columns: tuple[np.ndarray, ...],
+    symmetric: bool,
     first: int,
     last: int,
 ) -> None:
-    """Rows `first` to `last` of each state's covariance."""
+    """Rows `first` to `last` of each state's covariance: if `symmetric`, only as far as the
+    diagonal, and their mirror image.
+    """
     result, variances, common = shared
     keys, features, dense, scores, joint, explained = rows
     other_keys, other_features, other_dense, other_scores, other_joint, other_explained = columns
-    similarities = np.dot(scores[first:last], other_scores.T)
-    add_gaussian_kernel(similarities, dense[first:last].T, other_dense.T, 1.0)
+    end = last if symmetric else len(other_keys)
+    similarities = np.dot(scores[first:last], other_scores[:end].T)
+    add_gaussian_kernel(similarities, dense[first:last].T, other_dense[:end].T, 1.0)
     for k in range(len(result)):
-        joint_variance, dense_variance, residual = variances[:, k]
-        block, width = result[k, first:last], features.shape[2]
+        joint_variance, dense_variance, residual, intercept = variances[:, k]
+        width = features.shape[2]
         while width and not features[k, first:last, width - 1].any():  # Narrow states are padded.
             width -= 1
         left = _side_by_side(features[k, first:last], width, explained[k, first:last], 1.0)
-        np.dot(left, _side_by_side(other_features[k], width, other_explained[k], -1.0).T, block)
+        right = _side_by_side(other_features[k, :end], width, other_explained[k, :end], -1.0)
+        block = np.empty_like(similarities) if symmetric else result[k, first:last]
+        np.dot(left, right.T, block)
         for i in range(len(block)):
             row, key, added = block[i], keys[first + i], common[first + i]
             for j in range(len(row)):
                 same = residual if other_keys[j] == key else 0.0
-                row[j] += added[j] + dense_variance * similarities[i, j] + same
+                row[j] += intercept + added[j] + dense_variance * similarities[i, j] + same
         if joint_variance > 0.0:
-            add_gaussian_kernel(block, joint[k, first:last].T, other_joint[k].T, joint_variance)
+            add_gaussian_kernel(
+                block, joint[k, first:last].T, other_joint[k, :end].T, joint_variance
+            )
+        if symmetric:
+            _mirror(result[k], block, first)
+
+
+@vector_kernel
+def _mirror(matrix: np.ndarray, strip: np.ndarray, first: int) -> None:
+    """Copy a strip that ends at the diagonal to the rows from `first`, and to those columns."""
+    for i in range(len(strip)):
+        source, target = strip[i], matrix[first + i]
+        for j in range(len(source)):
+            target[j] = source[j]
+    for j in range(first):
+        target = matrix[j, first:]
+        for i in range(len(strip)):
+            target[i] = strip[i, j]
 
 
 @vector_kernel

@@ -45,8 +45,9 @@ class Gaussians:
         columns, deviations, axes, inverse_lengths, variances = map(
             _padded, zip(*decoded, strict=True)
         )
-        self._variances = variances.T.contiguous() * scale**2
-        self.joint, self.dense, self.residual, self.noise = self._variances
+        self.joint, self.dense, self.residual, self.noise = variances.T * scale**2
+        intercepts = torch.full_like(self.joint, self.intercept)
+        self._variances = torch.stack([self.joint, self.dense, self.residual, intercepts])
 
         columns, used = terms.order[columns], deviations > 0
         self.columns, self.slots = columns.unique(return_inverse=True)  # c, and K x r into them
@@ -103,7 +104,7 @@ class Gaussians:
     ) -> Tensor:
         """`... x K x q x q'`: the prior's, less the product of the `explained` factors."""
         explained = explained or (left.features[..., :0], right.features[..., :0])
-        return covariance(self._variances[:3], left, right, self.intercept + plus, explained)
+        return covariance(self._variances, left, right, plus, explained)
 
     def whiten(self, cross: Tensor) -> Tensor:
         """Apply each inverse Cholesky factor to `... x K x q x n` covariances with the data."""
