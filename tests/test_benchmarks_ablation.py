@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 import torch
+from botorch.acquisition import qLogNoisyExpectedImprovement
 
 from botorch_sparsekg.benchmarks._ablation import (
+    WithImprovement,
     WithinPatterns,
     WithoutContenders,
     WithoutFamilies,
+    WithoutWidening,
     WithStrays,
 )
 from botorch_sparsekg.benchmarks._kernel import sorted_gains
@@ -53,3 +56,12 @@ def test_taking_out_contenders_changes_values_only_among_independent_features(co
     policies = (fitted(p, correlation, 100) for p in (SparseKG, WithoutContenders))
     default, without = (p.acquisition()(p.X[:, None]) for p in policies)
     assert torch.allclose(default, without) == same
+
+
+def test_taking_out_the_widening_narrows_what_improvement_sees_and_keeps_the_means():
+    policies = [fitted(p, 0.7) for p in (WithImprovement, WithoutWidening)]
+    assert all(isinstance(p.acquisition(), qLogNoisyExpectedImprovement) for p in policies)
+    (means, wide), (same, narrow) = (p.predict() for p in policies)
+    assert torch.equal(means, same)
+    assert (wide >= narrow).all()
+    assert (wide > narrow).any()

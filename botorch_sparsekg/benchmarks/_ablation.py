@@ -20,7 +20,7 @@ from botorch_sparsekg._beliefs.prior import Prior
 from botorch_sparsekg.benchmarks import _machine
 from botorch_sparsekg.benchmarks._compare import load_problems
 from botorch_sparsekg.benchmarks._markdown import table
-from botorch_sparsekg.benchmarks._policies import SparseKG
+from botorch_sparsekg.benchmarks._policies import GaussianProcess, ModelPolicy, SparseKG
 from botorch_sparsekg.benchmarks._problems import Instance
 
 _OFF = (1e-10, 0.1)
@@ -73,6 +73,21 @@ class WithoutFamilies(SparseKG):
     def __init__(self, X: torch.Tensor, **context: Any) -> None:
         super().__init__(X, **context)
         self._basis.families = None
+
+
+class WithImprovement(SparseKG):
+    """For `compare`: our model with the GPs' qLogNEI, as under outcome constraints in Ax."""
+
+    acquisition = ModelPolicy.acquisition
+    max_batch_size = GaussianProcess.max_batch_size
+
+
+class WithoutWidening(WithImprovement):
+    """For `compare`: qLogNEI on the mixture's own variances."""
+
+    def update(self, count: int) -> None:
+        super().update(count)
+        self.model.belief.widening = 0.0
 
 
 def _log_errors(instance: Instance, observations: int, seed: int) -> dict[str, float]:

@@ -97,13 +97,13 @@ class RandomSearch(Policy):
 
 
 class ModelPolicy(Policy):
-    """Maximises an acquisition function over all rows, and picks by posterior mean."""
+    """Maximises an acquisition, by default qLogNEI, over all rows, and picks by posterior mean."""
 
     model: Model
     max_batch_size = 2048
 
     def acquisition(self) -> AcquisitionFunction:
-        raise NotImplementedError
+        return qLogNoisyExpectedImprovement(self.model, self.X[sorted(set(self.rows))])
 
     def suggest(self) -> int:
         x, _ = optimize_acqf_discrete(
@@ -205,9 +205,6 @@ class GaussianProcess(ModelPolicy):
 
     def predict(self) -> tuple[Tensor, Tensor]:
         return self._fitted_or_not(super().predict)
-
-    def acquisition(self) -> AcquisitionFunction:
-        return qLogNoisyExpectedImprovement(self.model, self.X[sorted(set(self.rows))])
 
     def _unfitted(self) -> SingleTaskGP:
         return self._build(*self.data(len(self.rows)))
