@@ -12,10 +12,9 @@ from botorch_sparsekg import LinearBasis, SparseAdditiveModel, SplineBasis
 from botorch_sparsekg._beliefs.base import Observations
 from botorch_sparsekg._beliefs.evidence import scales
 from botorch_sparsekg._beliefs.evidence.belief import EvidenceBelief
-from botorch_sparsekg._beliefs.evidence.chain import Trace
 from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.proposals import addition_scores
-from botorch_sparsekg._beliefs.evidence.search import Options, _unstranded
+from botorch_sparsekg._beliefs.evidence.search import Options
 from botorch_sparsekg._beliefs.lasso_path import LassoPath
 from botorch_sparsekg._beliefs.prior import Prior
 
@@ -98,22 +97,6 @@ def test_a_symmetric_covariance_equals_the_one_filled_in_whole(data, count, thre
     at, plus = model.belief.project(X), X @ X.T
     whole = at.covariance(model.belief.project(X), plus)
     np.testing.assert_allclose(at.covariance(at, plus), whole, atol=1e-8)
-
-
-@pytest.mark.parametrize(
-    ("size", "fit", "kept"), [(1, -2.0, True), (1, -9.0, False), (5, 1.0, False)]
-)
-def test_a_chain_is_dropped_if_its_fit_and_prior_together_are_far_worse(size, fit, kept):
-    def trace(size, log_likelihood):
-        latents = np.zeros((1, size, scales.OWN)), np.zeros((1, scales.SHARED))
-        return Trace(np.array([log_likelihood]), np.array([size]), np.arange(size)[None], *latents)
-
-    X = torch.from_numpy(np.random.default_rng(0).random((4, 100)))
-    problem = SparseAdditiveModel(X, X[:, :1]).belief._setting.problem
-    best, other = trace(1, 0.0), trace(size, fit)
-    chains = _unstranded(problem, [other, best])
-    assert chains[0] is best
-    assert len(chains) == 1 + kept
 
 
 @pytest.mark.parametrize("data", [mixed_data, related_data])

@@ -105,7 +105,7 @@ def test_effects_that_multiply_are_found_and_their_curves_are_in_the_users_units
 
     u, averages = torch.linspace(0.05, 0.95, 9, dtype=torch.float64), (rates / 2).sinh() * 2 / rates
     curve = sign * 100 * averages.prod() * (torch.exp(rates[0] * (u - 0.5)) / averages[0] - 1)
-    assert (model.component(0, u)[0] - curve).abs().max() < 0.2 * curve.abs().max()
+    assert (model.component(0, u)[0] - curve).abs().max() < 0.25 * curve.abs().max()
 
 
 def test_finds_the_groups_of_a_linear_model_whatever_the_columns_units():

@@ -38,6 +38,9 @@ class Trace(NamedTuple):
         own, shared = self.own[sweep, :size].copy(), self.shared[sweep].copy()
         return State(self.active[sweep, :size].copy(), own, shared)
 
+    def since(self, sweep: int) -> "Trace":
+        return Trace(*(values[sweep:] for values in self))
+
 
 def run_chain(
     problem: Problem, start: State, burn_in: int, kept: int, rng: np.random.Generator
@@ -53,7 +56,7 @@ def run_chain(
     )
     moves = (sweeps, 1 + _SCALE_MOVES + problem.design.bends)
     _run(problem, start, rng.random((*moves, 4)), rng.standard_normal((*moves, OWN)), trace)
-    return Trace(*(values[burn_in:] for values in trace))
+    return trace.since(burn_in)
 
 
 @kernel

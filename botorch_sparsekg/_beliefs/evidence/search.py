@@ -31,6 +31,8 @@ from botorch_sparsekg._compile import in_parallel
 _PILOT_ROWS = 200  # larger data is first searched on this many rows, then on three times more...
 _PAIR_ROUNDS = 3
 _STRANDED = 3.0  # log odds by which a chain's best state must trail the best chain's average
+_ON_THE_WAY = 10.0  # log odds below the best chain's end, at which a chain has not yet arrived
+_END = 4  # draws that stand for a chain's end
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Options:
 
 
 def search(path: LassoPath, options: Options) -> tuple[Setting, list[Trace]]:
-    """Equally long runs of draws from the posterior over patterns and scales."""
+    """Runs of draws from the posterior over patterns and scales."""
     data, basis = path.data, path.basis
     prior, hyperprior, sweeps = options.prior, options.hyperprior, options.sweeps
     rng = np.random.default_rng([options.seed, len(data)])
@@ -97,7 +99,10 @@ def _two_chains(
         partial(run_chain, problem, settled.state(0), length // 5, length, first),
         partial(run_chain, problem, from_beam, length // 5, length, second),
     )
-    return _unstranded(problem, traces)
+    traces = _unstranded(problem, _since_arrival(problem, traces))
+    if (missing := length - sum(len(trace.sizes) for trace in traces)) > 0:
+        traces.append(run_chain(problem, traces[0].state(-1), 0, missing, first))
+    return traces
 
 
 def lengthened(problem: Problem, traces: list[Trace], seed: int) -> list[Trace]:
@@ -126,6 +131,17 @@ def _sweeps(problem: Problem) -> int:
     n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
     wanted = 60 * max(p / 100, 0.3) ** 0.35 * min(max(n / 50, 1.0), 3.0)
     return int(max(min(wanted, 1.5e10 / (n**3 + 1)), 12))
+
+
+def _since_arrival(problem: Problem, traces: list[Trace]) -> list[Trace]:
+    """The chains that came near where the best one ends, each from when it did.
+
+    A chain can be stuck long after its burn-in, and its draws until it escapes are of no use.
+    """
+    values = [_log_posteriors(problem, trace) for trace in traces]
+    level = max(each[-_END:].mean() for each in values) - _ON_THE_WAY
+    arrivals = [np.flatnonzero(each > level) for each in values]
+    return [trace.since(at[0]) for trace, at in zip(traces, arrivals, strict=True) if len(at)]
 
 
 def _unstranded(problem: Problem, traces: list[Trace]) -> list[Trace]:
