@@ -57,6 +57,13 @@ def test_a_chain_counts_from_when_it_came_near_the_best_end(problem, fits, kept)
     assert [chain.log_likelihoods.tolist() for chain in chains] == kept
 
 
+def test_a_chain_that_starts_with_many_strays_but_fits_as_well_counts_in_whole(problem):
+    plain, cluttered = trace([0] * 6), trace([0] * 6, size=12)
+    gap = search._log_posteriors(problem, plain) - search._log_posteriors(problem, cluttered)
+    assert gap.min() > 20
+    assert [len(t.sizes) for t in search._since_arrival(problem, [plain, cluttered])] == [6, 6]
+
+
 def test_no_pattern_lacks_a_group_that_the_data_insist_on():
     # In about one fit of twenty, the chain from the Lasso's support finds the group late.
     assert [seed for seed in range(100) if not hidden_group(seed).all()] == []

@@ -31,7 +31,7 @@ from botorch_sparsekg._compile import in_parallel
 _PILOT_ROWS = 200  # larger data is first searched on this many rows, then on three times more...
 _PAIR_ROUNDS = 3
 _STRANDED = 3.0  # log odds by which a chain's best state must trail the best chain's average
-_ON_THE_WAY = 10.0  # log odds below the best chain's end, at which a chain has not yet arrived
+_ON_THE_WAY = 15.0  # log odds below the best chain's end, at which a chain has not yet arrived
 _END = 4  # draws that stand for a chain's end
 
 
@@ -136,11 +136,12 @@ def _sweeps(problem: Problem) -> int:
 def _since_arrival(problem: Problem, traces: list[Trace]) -> list[Trace]:
     """The chains that came near where the best one ends, each from when it did.
 
-    A chain can be stuck long after its burn-in, and its draws until it escapes are of no use.
+    A chain can be stuck long after its burn-in, and its draws until it escapes are of no use. They
+    must also fit far worse: strays make a draw improbable, but only by being one of many like it.
     """
-    values = [_log_posteriors(problem, trace) for trace in traces]
-    level = max(each[-_END:].mean() for each in values) - _ON_THE_WAY
-    arrivals = [np.flatnonzero(each > level) for each in values]
+    values = [np.stack([_log_posteriors(problem, t), t.log_likelihoods], 1) for t in traces]
+    levels = max((each[-_END:].mean(0) for each in values), key=lambda end: end[0]) - _ON_THE_WAY
+    arrivals = [np.flatnonzero((each > levels).any(1)) for each in values]
     return [trace.since(at[0]) for trace, at in zip(traces, arrivals, strict=True) if len(at)]
 
 
