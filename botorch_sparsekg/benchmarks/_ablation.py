@@ -28,6 +28,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "Default": {},
     "No beam search": {"beam_start": False},
     "No screen of neighbours": {"neighbour_start": False},
+    "No reweighting": {"reweighted": False},
     "No Lasso start": {"lasso_start": False},
     "Neither start": {"beam_start": False, "lasso_start": False},
     "No joint term": {"hyperprior": Hyperprior(joint_threshold=10.0)},

@@ -37,7 +37,7 @@ _END = 4  # draws that stand for a chain's end
 
 @dataclass(frozen=True)
 class Options:
-    """The last seven are fixed for users. Tests and the ablation benchmark vary them."""
+    """The last eight are fixed for users. Tests and the ablation benchmark vary them."""
 
     prior: Prior
     seed: int
@@ -45,6 +45,7 @@ class Options:
     hyperprior: Hyperprior = Hyperprior()
     sweeps: int | None = None
     lasso_start: bool = True
+    reweighted: bool = True
     beam_start: bool = True
     neighbour_start: bool = True
     stray_log_odds: float = -2.3  # of being in, below which a group counts as drawn by chance
@@ -82,10 +83,10 @@ def search(path: LassoPath, options: Options) -> tuple[Setting, list[Trace]]:
 def _two_chains(
     path: LassoPath, problem: Problem, options: Options, rng: np.random.Generator
 ) -> list[Trace]:
-    """One from the Lasso's support, and one from the best that the beams find."""
+    """One from the Lasso's groups, and one from the best that the beams find."""
     length, (first, second) = options.sweeps or _sweeps(problem), rng.spawn(2)
     empty = State(np.zeros(0, np.int64), np.zeros((0, OWN)), np.zeros(SHARED))
-    lasso = starts.lasso_start(path, problem) if options.lasso_start else empty
+    lasso = starts.lasso_start(path, problem, options.reweighted) if options.lasso_start else empty
 
     # The Lasso's start needs a longer burn-in, which runs beside the beams.
     tasks: list[Callable[[], Any]] = [

@@ -7,15 +7,18 @@ from itertools import groupby
 import numpy as np
 
 from botorch_sparsekg._beliefs.evidence.beam import beam_search
+from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.neighbours import acting_together
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.pruning import pruned
+from botorch_sparsekg._beliefs.evidence.relevance import relevances
 from botorch_sparsekg._beliefs.evidence.scales import (
     DENSE,
     NOISE,
     OWN,
     RESIDUAL,
     SHARED,
+    VARIANCE,
     State,
     bend_price,
     latent_of,
@@ -33,23 +36,62 @@ _CURVED = ((0.3, 0.6, 0.0, -1.0), 10, 4, 7)
 _JOINT = ((1.0, 0.0, -0.5, 0.5), 6, 4, 5)
 # The same latents, for features that act together on a rough surface or on a smooth one.
 _SURFACES = ((1.0, 0.0, 0.5, 1.5), (1.2, 0.0, -0.8, 0.8))
-_FEWEST_ROWS = 12  # that can show a surface or a bend
+_FEWEST_ROWS = 12  # that can show a surface or a bend, or many groups at once
 _BENDS = (0.2, 0.5, 0.9)  # latents to try, beyond the threshold
 _SKEWED = 2.5  # log odds that a bend must gain on the outcomes alone to get a beam of its own
 
+_FEWEST_GROUPS = 10  # for reweighting: a chain soon tries every pattern of fewer
+_ROUNDS = 20
+_FROM_LASSO = 0.1  # share of the first variances; with more, reweighting keeps the Lasso's mistakes
+_SLACK = 0.02  # variance that reweighting leaves to other terms, and again to unknown noise
+_RELEVANT = 0.01  # variance that a group needs to be in the start
+_MOST = 4.0  # and the most that it starts with: one that has hardly varied can get any
 
-def lasso_start(path: LassoPath, problem: Problem) -> State:
-    """The Lasso's largest groups, after any that the prior favours."""
+
+def lasso_start(path: LassoPath, problem: Problem, reweighted: bool) -> State:
+    """The Lasso's largest groups, or those that stay when its sizes are `reweighted`, after any
+    that the prior favours.
+    """
     sizes, odds = path.group_sizes().numpy(), problem.patterns.odds
     # Rounded, so that the start does not depend on the route by which the Lasso got here.
-    sizes = (sizes / (sizes.max() or 1.0)).round(2)
-    sizes = np.where(odds > 1, 2.0, sizes * (odds > 0))
-    most = max(problem.design.columns.shape[1] // 4, (odds > 1).sum())
-    ranked = np.argsort(-sizes, kind="stable")[:most]
-    active = ranked[sizes[ranked] > 0]
-    shared = np.zeros(SHARED)
+    sizes = (sizes / (sizes.max() or 1.0)).round(2) * (odds > 0)
+    rows, groups = problem.design.columns.shape[1], np.count_nonzero(odds)
+    if reweighted and rows >= _FEWEST_ROWS and groups >= _FEWEST_GROUPS:
+        first = (1 - _FROM_LASSO) * (odds > 0) / groups + _FROM_LASSO * sizes / (sizes.sum() or 1.0)
+        noise = _SLACK + 1 / (problem.outcomes.precision + problem.outcomes.counts / _SLACK)
+        y = _means(problem)
+        variances = relevances(problem.sketch, y - y.mean(), noise, first, _ROUNDS)
+        if variances.max() > _RELEVANT:
+            active = _largest(problem, variances * (variances > _RELEVANT))
+            return _explained(problem, active, variances[active].clip(_RELEVANT, _MOST))
+    active, shared = _largest(problem, sizes), np.zeros(SHARED)
     shared[DENSE] = min(latent_of(problem.hyperprior.dense, 0.05), 0.0)
     return State(active, np.zeros((len(active), OWN)), shared)
+
+
+def _largest(problem: Problem, sizes: np.ndarray) -> np.ndarray:
+    """The favoured groups, then those of positive size, up to one for every four rows."""
+    favoured = problem.patterns.odds > 1
+    sizes = np.where(favoured, np.inf, sizes)
+    most = max(problem.design.columns.shape[1] // 4, favoured.sum())
+    ranked = np.argsort(-sizes, kind="stable")[:most]
+    return ranked[sizes[ranked] > 0]
+
+
+def _explained(problem: Problem, active: np.ndarray, variances: np.ndarray) -> State:
+    """A state whose groups, straight or curved, explain nearly all with about these variances."""
+    prior, own = problem.hyperprior, np.zeros((len(active), OWN))
+    median, shared_deviation, own_deviation = prior.variance
+    # Both are drawn towards the prior, since the variances were fitted to these same outcomes.
+    logs = np.log(variances / median)
+    common = 0.8 * logs.mean()
+    own[:, VARIANCE] = 0.6 * (logs - common) / own_deviation
+    states = []
+    for latents, *_ in (_STRAIGHT, _CURVED):
+        shared, tuned = _unexplained(problem, (common / shared_deviation, *latents[1:]))
+        shared[tuned] = latent_of(prior.noise if tuned == NOISE else prior.residual, _SLACK)
+        states.append(State(active, own, shared))
+    return max(states, key=lambda state: factorize(problem, state)[0])
 
 
 def beams(problem: Problem, neighbours: bool) -> list[Callable[[], Found]]:
