@@ -10,6 +10,7 @@ from botorch_sparsekg.benchmarks._ablation import (
     WithinPatterns,
     WithoutContenders,
     WithoutFamilies,
+    WithoutReweighting,
     WithoutWidening,
     WithStrays,
 )
@@ -32,6 +33,15 @@ def fitted(policy, correlation, features=12, **options):
 def test_taking_out_families_changes_the_belief_only_where_a_pool_has_them(correlation, same):
     default, without = (fitted(p, correlation).predict()[0] for p in (SparseKG, WithoutFamilies))
     assert torch.allclose(default, without) == same
+
+
+@pytest.mark.parametrize(("features", "same"), [(9, True), (40, False)])
+def test_taking_out_reweighting_changes_the_draws_only_among_many_features(features, same):
+    policies = [fitted(p, 0.0, features) for p in (SparseKG, WithoutReweighting)]
+    for policy in policies:
+        policy.observe(list(range(10, 30)), policy.X[10:30, :4].sum(1).tolist())
+    default, without = (policy.predict()[0] for policy in policies)
+    assert torch.equal(default, without) == same
 
 
 def test_within_patterns_averages_the_knowledge_gradient_of_each_pattern_alone():

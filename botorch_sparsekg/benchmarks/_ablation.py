@@ -68,6 +68,15 @@ class WithStrays(WithoutContenders):
     stray_log_odds = -np.inf
 
 
+class WithoutReweighting(SparseKG):
+    """For `compare`: after the first fit, the first chain starts from the Lasso's support."""
+
+    def update(self, count: int) -> None:
+        super().update(count)
+        belief = cast(EvidenceBelief, self.model.belief)
+        belief.options = replace(belief.options, reweighted=False)
+
+
 class WithoutFamilies(SparseKG):
     """For `compare`: the dense term sees the distances between rows, and not their families."""
 
