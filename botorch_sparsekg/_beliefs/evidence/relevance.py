@@ -12,7 +12,12 @@ import numpy as np
 
 from botorch_sparsekg._beliefs.evidence.likelihood import smoothness
 from botorch_sparsekg._beliefs.evidence.problem import CHUNK, Sketch
-from botorch_sparsekg._beliefs.evidence.triangular import aligned_zeros, cholesky, substitute
+from botorch_sparsekg._beliefs.evidence.triangular import (
+    BLOCK_SINGLES,
+    aligned_zeros,
+    cholesky,
+    substitute,
+)
 from botorch_sparsekg._compile import kernel, vector_kernel
 
 _BANDWIDTH = 1.5  # of the first spectrum
@@ -20,7 +25,6 @@ _FIRMNESS = 2.0  # the weight of that spectrum, in fitted coefficients
 _KEPT = 0.8  # share of the groups that go on to the next round, until there is one for each row
 _GONE = 1e-12  # a variance from which no group comes back
 _TINY = 1e-30
-_LANES = 64  # `substitute` takes single precision in blocks of this many
 
 
 @kernel
@@ -95,7 +99,7 @@ def _fits_and_freedoms(
     """
     live = np.nonzero(variances)[0]
     n, m = len(y), len(live)
-    solved = aligned_zeros(n, (m // _LANES + 1) * _LANES, np.float32)
+    solved = aligned_zeros(n, (m // BLOCK_SINGLES + 1) * BLOCK_SINGLES, np.float32)
     root, matrix = np.empty((m, n)), np.zeros((n, n))
     for k in range(m):
         deviation = math.sqrt(variances[live[k]])
