@@ -86,18 +86,21 @@ def _two_chains(
     """One from the Lasso's groups, and one from the best that the beams find."""
     length, (first, second) = options.sweeps or _sweeps(problem), rng.spawn(2)
     empty = State(np.zeros(0, np.int64), np.zeros((0, OWN)), np.zeros(SHARED))
-    lasso = starts.lasso_start(path, problem, options.reweighted) if options.lasso_start else empty
 
-    # The Lasso's start needs a longer burn-in, which runs beside the beams.
-    tasks: list[Callable[[], Any]] = [
-        partial(run_chain, problem, lasso, max(length // 2 - 1, 0), 1, first)
-    ]
+    def settle() -> State:
+        """The Lasso's start needs a longer burn-in, which runs beside the beams."""
+        start = empty
+        if options.lasso_start:
+            start = starts.lasso_start(path, problem, options.reweighted)
+        return run_chain(problem, start, max(length // 2 - 1, 0), 1, first).state(0)
+
+    tasks: list[Callable[[], Any]] = [settle]
     if options.beam_start:
         tasks += starts.beams(problem, options.neighbour_start)
     settled, *found = in_parallel(*tasks)
     from_beam = max(chain(*found), key=lambda pair: round(pair[1], 4), default=(empty, 0))[0]
     traces = in_parallel(
-        partial(run_chain, problem, settled.state(0), length // 5, length, first),
+        partial(run_chain, problem, settled, length // 5, length, first),
         partial(run_chain, problem, from_beam, length // 5, length, second),
     )
     traces = _unstranded(problem, _since_arrival(problem, traces))
@@ -154,9 +157,9 @@ def _unstranded(problem: Problem, traces: list[Trace]) -> list[Trace]:
 
 def _log_posteriors(problem: Problem, trace: Trace) -> np.ndarray:
     """Log likelihood plus the log prior of pattern and bend, less a half for each tuned group."""
-    prior, used = problem.patterns, trace.active >= 0
-    sharing = (prior.shares[trace.active] & used).sum(1)
-    independent = np.log(np.where(used, prior.odds[trace.active], 1.0)).sum(1)
+    prior, active = problem.patterns, trace.active[:, : trace.sizes.max()]
+    sharing = (prior.shares[active] & (active >= 0)).sum(1)
+    independent = np.log(np.where(active >= 0, prior.odds[active], 1.0)).sum(1)
     shared = betaln(prior.counts[0] + sharing, prior.counts[1] - sharing)
     bent = np.abs(trace.shared[:, BEND]) > problem.hyperprior.bend_threshold
     log_prior = independent + shared - bent * bend_price(problem.hyperprior)
