@@ -88,9 +88,10 @@ def _dependence(Z: Tensor) -> float:
     Its whole sum is the variance of two rows' product. Unlike that of a sample covariance, this
     does not grow by chance where features outnumber rows.
     """
-    Z = Z - Z.mean(0)
-    products = (Z @ Z.T)[~torch.eye(len(Z), dtype=torch.bool)]
-    return float(1 - Z.var(0).square().sum() / products.var())
+    Z, rows = Z - Z.mean(0), len(Z)
+    products, couples = (Z @ Z.T).fill_diagonal_(0.0).flatten(), rows * (rows - 1)
+    variance = (products @ products - products.sum() ** 2 / couples) / (couples - 1)
+    return float(1 - (Z.square().sum(0) / (rows - 1)).square().sum() / variance)
 
 
 def _k_means(Z: Tensor, count: int) -> tuple[Tensor, Tensor, Tensor]:

@@ -101,7 +101,9 @@ class Margins:
         contrasts = self._is_contrast[chosen]
         if X.requires_grad or contrasts.all():
             return (self._by_blocks(X, columns) - self._centres[columns]) / self._spreads[columns]
-        features, slots = np.unique(self.column_features.numpy()[chosen], return_inverse=True)
+        owners = self.column_features.numpy()[chosen]
+        needed = np.bincount(owners) > 0  # Unlike `np.unique`, this does not sort.
+        features, slots = np.flatnonzero(needed), needed.cumsum()[owners] - 1
         units = self._centres.numpy()[chosen], self._spreads.numpy()[chosen]
         values = self._table(self.warp(X, torch.from_numpy(features)), slots, chosen, *units)
         if contrasts.any():

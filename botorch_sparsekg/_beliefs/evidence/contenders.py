@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dtrsm
 from scipy.special import softmax
 from torch import Tensor
 
@@ -28,6 +28,7 @@ from botorch_sparsekg._beliefs.evidence.scales import (
     latent_of,
 )
 from botorch_sparsekg._beliefs.evidence.setting import Setting
+from botorch_sparsekg._beliefs.evidence.triangular import cholesky
 from botorch_sparsekg._rows import sample_rows
 
 _FEWEST = 10  # common features
@@ -77,7 +78,7 @@ def with_contenders(
     typical = np.argsort(unexplained)[len(states) // 2]
     _, factor, outcomes = factorize(problem, states[typical])
     variances = expected_variances(
-        solve_triangular(factor, design.columns[columns].T, lower=True, overwrite_b=True),
+        _whitened(factor, design.columns[columns].T),
         outcomes,
         groups,
         spectra * _SHARE * unexplained[typical] / _EXPECTED,
@@ -124,14 +125,12 @@ def expected_variances(
     `spectra`. Each round scores every column against a Gaussian of the others' last variances, and
     takes a group's Bayes factor as the product of its columns'.
     """
-    variances = chance * spectra.mean(0)
+    variances, both = chance * spectra.mean(0), np.column_stack([columns, outcomes])
     for _ in range(rounds):
-        scaled = columns * np.sqrt(variances)
-        factor = np.linalg.cholesky(scaled @ scaled.T + np.eye(len(outcomes)))
-        scaled[:] = columns
-        whitened = solve_triangular(factor, scaled, lower=True, overwrite_b=True)
-        precisions = np.einsum("ij,ij->j", whitened, whitened)
-        fits = solve_triangular(factor, outcomes, lower=True) @ whitened
+        root = np.ascontiguousarray((columns * np.sqrt(variances)).T)
+        solved = _whitened(cholesky(np.eye(len(outcomes)), root), both)
+        whitened = solved[:, :-1]
+        precisions, fits = np.einsum("ij,ij->j", whitened, whitened), solved[:, -1] @ whitened
         # Sherman-Morrison takes a column's own variance back out of both.
         others = np.maximum(1 - precisions * variances, 1e-12)
         gains = spectra * precisions / others
@@ -140,6 +139,11 @@ def expected_variances(
         chances = softmax(np.vstack([np.zeros(log_odds.shape[1]), log_odds]), 0)[1:]  # Out first.
         variances = (chances[:, groups] * spectra).sum(0)
     return variances
+
+
+def _whitened(factor: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """`factor^-1 columns`. Solved as its transpose, which takes BLAS a third of the time."""
+    return dtrsm(1.0, factor.T, columns.T, side=1).T if len(factor) else columns
 
 
 def _by_group(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
