@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 _OMP_PAUSE_SOFT = 1
 _THREAD_ENTRIES = 2**18  # fewer than these are not worth another thread
-_LIMITS: list[Any] = []
+_LIMITS: list[list[int]] = []  # for each open `serial_blas`, the thread counts that it found
 _LIMITS_LOCK = Lock()
 
 T = TypeVar("T")
@@ -42,9 +42,17 @@ def vector_kernel(function: F) -> F:
     return _compile(function, fastmath={"reassoc", "contract", "arcp"})
 
 
+def inlined(function: F) -> F:
+    """A kernel that becomes part of each kernel that calls it.
+
+    For a small step between large kernels: on its own, it would compile all that it calls again.
+    """
+    return _compile(function, inline="always")
+
+
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(internal_api="openblas")
+def _blas() -> list[Any]:
+    return list(ThreadpoolController().select(internal_api="openblas").lib_controllers)
 
 
 @contextmanager
@@ -56,12 +64,15 @@ def serial_blas() -> Iterator[None]:
     one found.
     """
     with _LIMITS_LOCK:
-        _LIMITS.append(_blas().limit(limits=1))
+        _LIMITS.append([library.num_threads for library in _blas()])
+        for library in _blas():
+            library.set_num_threads(1)
     try:
         yield
     finally:
         with _LIMITS_LOCK:
-            _LIMITS.pop().restore_original_limits()
+            for library, threads in zip(_blas(), _LIMITS.pop(), strict=True):
+                library.set_num_threads(threads)
 
 
 @cache

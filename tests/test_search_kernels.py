@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from botorch_sparsekg._beliefs.evidence.borrowing import borrowed
+from botorch_sparsekg._beliefs.evidence.elementary import decay, logarithm
 from botorch_sparsekg._beliefs.evidence.ranking import largest
-from botorch_sparsekg._beliefs.evidence.terms import add_gaussian_kernel, decay
+from botorch_sparsekg._beliefs.evidence.terms import add_gaussian_kernel
 from botorch_sparsekg._beliefs.evidence.triangular import cholesky, substitute
 
 
@@ -65,6 +66,11 @@ def test_substitution_refuses_rows_that_a_block_would_overrun():
 def test_decay_is_the_exponential():
     x = np.r_[0.0, np.geomspace(1e-9, 1e6, 200)]
     np.testing.assert_allclose([decay(value) for value in x], np.exp(-x), rtol=0, atol=1e-13)
+
+
+def test_logarithm_equals_numpys():
+    x = np.r_[np.geomspace(1e-307, 1e308, 500), np.linspace(0.5, 2, 301), np.sqrt([0.5, 2])]
+    np.testing.assert_allclose([logarithm(value) for value in x], np.log(x), rtol=1e-14)
 
 
 @pytest.mark.parametrize("order", ["C", "F"])

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from botorch_sparsekg._beliefs.evidence.borrowing import borrowed
+from botorch_sparsekg._beliefs.evidence.elementary import logarithm
 from botorch_sparsekg._beliefs.evidence.likelihood import factorize
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.proposals import addition_scores, prior_odds
@@ -64,8 +65,9 @@ def beam_search(
             for group in state.active:
                 key += math.sin(group * group + 1.0)
             for group in range(len(odds)):
-                promise = value + scores[group] + math.log(odds[group])
-                if promise > values[worst]:
+                scores[group] += value + logarithm(odds[group])
+            for group, promise in enumerate(scores):
+                if promise > values[worst] and odds[group] > 0.0:
                     child_key, slot = key + math.sin(group * group + 1.0), worst
                     for other in range(width):
                         if abs(keys[other] - child_key) < 1e-12:

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from botorch_sparsekg._beliefs.evidence.borrowing import borrowed
+from botorch_sparsekg._beliefs.evidence.elementary import decay
 from botorch_sparsekg._beliefs.evidence.likelihood import bend_of, factorize
 from botorch_sparsekg._beliefs.evidence.problem import Problem
 from botorch_sparsekg._beliefs.evidence.proposals import addition_scores, prior_odds
 from botorch_sparsekg._beliefs.evidence.scale_moves import perturb, rebend
 from botorch_sparsekg._beliefs.evidence.scales import OWN, SHARED, State
-from botorch_sparsekg._compile import kernel
+from botorch_sparsekg._compile import inlined, kernel
 
 _BLIND = 0.1  # share of proposals that follow the prior alone, for what the scores cannot see
 _SCALE_MOVES = 3  # in each sweep, after its pattern move
@@ -81,13 +82,13 @@ def _run(
             trace.shared[sweep, j] = shared[j]
 
 
-@kernel
+@inlined
 def _fit(problem: Problem, state: State) -> Fit:
     log_likelihood, factor, whitened = factorize(problem, state)
     return Fit(state, log_likelihood, factor, whitened)
 
 
-@kernel
+@inlined
 def _pattern_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.ndarray) -> Fit:
     """Empty one slot of the pattern, or open a new one, and fill it with any group or none.
 
@@ -111,15 +112,12 @@ def _pattern_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.nd
         if odds[group] > 0.0:
             best = max(best, scores[group])
     # Option p leaves the slot empty. A new slot is picked more often than any one that is filled.
-    priors, chances = np.zeros(p + 1), np.zeros(p + 1)
+    priors, chances = np.empty(p + 1), np.empty(p + 1)
     priors[p] = len(base.state.active) + 1.0
-    chances[p] = priors[p] * math.exp(-best)
+    chances[p] = priors[p] * decay(best)
     for group in range(p):
-        if odds[group] > 0.0:
-            priors[group], chances[group] = (
-                odds[group],
-                odds[group] * math.exp(scores[group] - best),
-            )
+        priors[group] = odds[group]
+        chances[group] = odds[group] * decay(max(best - scores[group], 0.0))
     informed, blind = (1.0 - _BLIND) / chances.sum(), _BLIND / priors.sum()
     choice, below = p, 0.0
     for option in range(p + 1):
@@ -158,7 +156,7 @@ def _with(state: State, group: int, latents: np.ndarray) -> State:
     return State(active, own, state.shared)
 
 
-@kernel
+@inlined
 def _scale_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.ndarray) -> Fit:
     state = State(fit.state.active, fit.state.own.copy(), fit.state.shared.copy())
     rows, kernels = len(fit.whitened), problem.design.num_varying > 0
@@ -168,7 +166,7 @@ def _scale_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.ndar
     return proposal if math.log(uniform[3]) < gain + log_ratio else fit
 
 
-@kernel
+@inlined
 def _bend_move(problem: Problem, fit: Fit, uniform: np.ndarray, normal: np.ndarray) -> Fit:
     state = State(fit.state.active, fit.state.own, fit.state.shared.copy())
     log_ratio = rebend(state, uniform[0], normal[0])

@@ -6,6 +6,7 @@ import numpy as np
 
 from botorch_sparsekg._bases.base import spectrum
 from botorch_sparsekg._beliefs.evidence.bend import straightened
+from botorch_sparsekg._beliefs.evidence.elementary import logarithm
 from botorch_sparsekg._beliefs.evidence.problem import Design, Problem
 from botorch_sparsekg._beliefs.evidence.scales import (
     BANDWIDTH,
@@ -160,7 +161,8 @@ def factorize(problem: Problem, state: State) -> tuple[float, np.ndarray, np.nda
         for j in range(i):
             rest -= row[j] * whitened[j]
         whitened[i] = rest / row[i]
-        log_likelihood -= math.log(row[i]) + 0.5 * whitened[i] ** 2
+    for i in range(n):
+        log_likelihood -= logarithm(factor[i, i]) + 0.5 * whitened[i] ** 2
     return log_likelihood, factor, whitened
 
 

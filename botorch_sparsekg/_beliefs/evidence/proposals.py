@@ -9,12 +9,13 @@ import math
 
 import numpy as np
 
+from botorch_sparsekg._beliefs.evidence.elementary import logarithm
 from botorch_sparsekg._beliefs.evidence.likelihood import smoothness
 from botorch_sparsekg._beliefs.evidence.problem import CHUNK, Problem, Sketch
 from botorch_sparsekg._beliefs.evidence.ranking import largest
 from botorch_sparsekg._beliefs.evidence.scales import BANDWIDTH, VARIANCE, group_scale
 from botorch_sparsekg._beliefs.evidence.triangular import aligned_zeros, substitute
-from botorch_sparsekg._compile import kernel, vector_kernel
+from botorch_sparsekg._compile import inlined, kernel, vector_kernel
 
 _CLOSE = 32  # chunks that are scored properly
 
@@ -35,7 +36,7 @@ def prior_odds(problem: Problem, active: np.ndarray) -> np.ndarray:
     return odds
 
 
-@kernel
+@inlined
 def addition_scores(
     problem: Problem, shared: np.ndarray, own: np.ndarray, factor: np.ndarray, whitened: np.ndarray
 ) -> np.ndarray:
@@ -132,7 +133,7 @@ def _rough_scores(
             scores[c] += variances[a, c] * own[c] * own[c] / width
             determinants[c] *= width
     for c in range(chunks):
-        scores[c] = 0.5 * (scores[c] - math.log(determinants[c]))
+        scores[c] = 0.5 * (scores[c] - logarithm(determinants[c]))
     return scores
 
 

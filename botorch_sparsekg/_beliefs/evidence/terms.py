@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from botorch_sparsekg._bases import Basis, Families, SplineBasis
+from botorch_sparsekg._beliefs.evidence.elementary import decay
 from botorch_sparsekg._beliefs.evidence.scales import Hyperprior
 from botorch_sparsekg._beliefs.prior import Prior
 from botorch_sparsekg._compile import vector_kernel
@@ -24,17 +25,6 @@ def gaussian_kernel(left: Tensor, right: Tensor) -> Tensor:
     left = torch.cat([left, first, torch.ones_like(first)], -1)
     right = torch.cat([right, torch.ones_like(second), second], -1)
     return (left @ right.mT).exp_()
-
-
-@vector_kernel
-def decay(x: float) -> float:
-    """`exp(-x)`, as `exp(-x / 64)` to the 64th power: unlike `math.exp`, it runs in SIMD lanes."""
-    x = min(x, 64.0) / -64.0
-    power = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x / 362880)))
-    power = 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * power))))
-    for _ in range(6):
-        power *= power
-    return power
 
 
 @vector_kernel
