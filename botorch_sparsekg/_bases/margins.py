@@ -86,12 +86,11 @@ class Margins:
             return
         for part in columns.split(2**18 // len(sample)):
             values = self(sample, part)
-            self._centres[part] = values.mean(0)
-            self._spreads[part] = values.std(0, correction=0).clamp(min=_MIN_SPREAD)
+            self._centres[part], self._spreads[part] = _centres_and_spreads(values, _MIN_SPREAD)
         u = self.warp(sample, torch.arange(sample.shape[1]))
-        spreads = u.std(0, correction=0).clamp(min=_MIN_SPREAD * 12**-0.5)
+        centres, spreads = _centres_and_spreads(u, _MIN_SPREAD * 12**-0.5)
         # Like two categories, two values are equally far apart however rare one of them is.
-        self._positions = self.warp.standardized(u.mean(0), spreads.masked_fill(two_valued, 0.5))
+        self._positions = self.warp.standardized(centres, spreads.masked_fill(two_valued, 0.5))
 
     def __call__(self, X: Tensor, columns: Tensor) -> Tensor:
         """`... x d` to `... x len(columns)`, evaluating only the features that they need."""
@@ -135,6 +134,12 @@ class Margins:
             return numeric
         widths = self.sizes[self.column_features[self._contrasts]].double()
         return torch.cat([numeric, self(X, self._contrasts) / widths.sqrt()], -1)
+
+
+def _centres_and_spreads(values: Tensor, least: float) -> tuple[Tensor, Tensor]:
+    """Each column's mean and standard deviation, in a third of the time that `std` takes."""
+    centres = values.mean(0)
+    return centres, (values - centres).square_().mean(0).sqrt().clamp(min=least)
 
 
 def _levels(feature: int, bounds: Tensor, pool: Tensor | None) -> tuple[Tensor, Tensor]:

@@ -6,6 +6,7 @@ from math import prod
 from numbers import Integral
 from typing import Any, Literal, Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -66,7 +67,8 @@ class SplineBasis(Basis):
         """
         pool = as_rows(X, "X (the pool)")
         basis = cls.__new__(cls)
-        bounds = torch.stack([pool.amin(0), pool.amax(0)])
+        rows = pool.numpy()  # torch takes three times as long to reduce columns.
+        bounds = torch.from_numpy(np.stack([rows.min(0), rows.max(0)]))
         basis._build(bounds, pool, order, knots, interactions, categorical_features)
         return basis
 

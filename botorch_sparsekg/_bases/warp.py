@@ -78,15 +78,14 @@ def _warp(
 ) -> None:
     """Fill rows `first` to `last` of `u`. torch would pass over them once for each operation."""
     lower, width, centre, sharpness, origin, scale = table
+    skewed = np.nonzero(sharpness)[0]
     for i in range(first, last):
         row, target = X[i], u[i]
         for j in range(len(features)):
-            target[j] = (row[features[j]] - lower[j]) / width[j]
-        for j in range(len(features)):
-            if sharpness[j] != 0.0:
-                target[j] = math.asinh((target[j] - centre[j]) * sharpness[j])
-        for j in range(len(features)):
-            target[j] = (target[j] - origin[j]) * scale[j]
+            target[j] = ((row[features[j]] - lower[j]) / width[j] - origin[j]) * scale[j]
+        for k in skewed:
+            bent = math.asinh(((row[features[k]] - lower[k]) / width[k] - centre[k]) * sharpness[k])
+            target[k] = (bent - origin[k]) * scale[k]
 
 
 def _mildest(u: np.ndarray) -> tuple[float, float]:

@@ -126,7 +126,7 @@ class Gaussians:
 
 def _squared_lengths(vectors: Tensor) -> Tensor:
     """Along the last axis. Unlike `vecdot`, this allocates no array of products."""
-    return torch.einsum("...i,...i->...", vectors, vectors)
+    return torch.linalg.vector_norm(vectors, dim=-1).square()
 
 
 def _gather(values: Tensor, slots: Tensor) -> Tensor:
