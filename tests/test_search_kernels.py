@@ -49,10 +49,11 @@ def test_cholesky_refuses_what_is_not_positive_definite(n, row, entry):
         cholesky(matrix, np.zeros((0, n)))
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @given(st.integers(1, 70), st.integers(1, 3))
-def test_substitution_equals_scipys(n, blocks):
+def test_substitution_equals_scipys(dtype, n, blocks):
     factor = np.linalg.cholesky(positive_definite(n))
-    rows = np.random.default_rng(n).normal(size=(n, 64 * blocks)).astype(np.float32)
+    rows = np.random.default_rng(n).normal(size=(n, 64 * blocks)).astype(dtype)
     expected = scipy.linalg.solve_triangular(factor, rows, lower=True)
     substitute(factor, rows)
     np.testing.assert_allclose(rows, expected, atol=1e-4)

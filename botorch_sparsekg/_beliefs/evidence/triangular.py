@@ -11,14 +11,15 @@ from botorch_sparsekg._beliefs.evidence.lapack import factor_in_place
 from botorch_sparsekg._beliefs.evidence.tiles import elimination
 from botorch_sparsekg._compile import vector_kernel
 
-BLOCK_SINGLES = 64  # `substitute` takes its rows in blocks of this many numbers
+_BLOCK = 256  # bytes of a row that `substitute` eliminates together
+BLOCK_SINGLES = _BLOCK // 4
 _LINE = 64  # bytes in a cache line
 _LINE_DOUBLES = _LINE // 8
 _BAND = 4  # rows of a factor that are eliminated together
 _MOST_ROWS = 200  # above this, LAPACK is the faster
 
 # Either tile fills half of AVX2's registers. The squarer one overhangs a triangle less.
-_eliminate_row, _eliminate_band = elimination(1, 4 * BLOCK_SINGLES), elimination(_BAND, _LINE)
+_eliminate_row, _eliminate_band = elimination(1, _BLOCK), elimination(_BAND, _LINE)
 
 
 @vector_kernel
@@ -31,11 +32,11 @@ def aligned_zeros(rows: int, columns: int, dtype: type) -> np.ndarray:
 
 @vector_kernel
 def substitute(factor: np.ndarray, rows: np.ndarray) -> None:
-    """Replace single-precision `rows`, of whole blocks, by `factor^-1 rows`."""
-    if rows.shape[1] % BLOCK_SINGLES:
+    """Replace `rows` by `factor^-1 rows`. Their length must be a multiple of 256 bytes."""
+    if rows.shape[1] * rows.itemsize % _BLOCK:
         raise ValueError("rows must hold whole blocks.")
     for i in range(len(rows)):
-        for start in range(0, rows.shape[1], BLOCK_SINGLES):
+        for start in range(0, rows.shape[1], _BLOCK // rows.itemsize):
             _eliminate_row(rows, factor, rows, i, i, start)
         row, pivot = rows[i], rows.dtype.type(1.0 / factor[i, i])
         for j in range(len(row)):
