@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 _OMP_PAUSE_SOFT = 1
 _THREAD_ENTRIES = 2**18  # fewer than these are not worth another thread
-_LIMITS: list[list[int]] = []  # for each open `serial_blas`, the thread counts that it found
+_LIMITS: list[Any] = []
 _LIMITS_LOCK = Lock()
 
 T = TypeVar("T")
@@ -51,8 +51,8 @@ def inlined(function: F) -> F:
 
 
 @cache
-def _blas() -> list[Any]:
-    return list(ThreadpoolController().select(internal_api="openblas").lib_controllers)
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(internal_api="openblas")
 
 
 @contextmanager
@@ -64,15 +64,12 @@ def serial_blas() -> Iterator[None]:
     one found.
     """
     with _LIMITS_LOCK:
-        _LIMITS.append([library.num_threads for library in _blas()])
-        for library in _blas():
-            library.set_num_threads(1)
+        _LIMITS.append(_blas().limit(limits=1))
     try:
         yield
     finally:
         with _LIMITS_LOCK:
-            for library, threads in zip(_blas(), _LIMITS.pop(), strict=True):
-                library.set_num_threads(threads)
+            _LIMITS.pop().restore_original_limits()
 
 
 @cache
