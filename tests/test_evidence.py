@@ -7,6 +7,7 @@ import pytest
 import torch
 from scipy.special import betaln, logsumexp
 from scipy.stats import multivariate_normal, norm, qmc
+from torch.nn.functional import pad
 
 from botorch_sparsekg import LinearBasis, SparseAdditiveModel, SplineBasis
 from botorch_sparsekg._beliefs.base import Observations
@@ -111,11 +112,13 @@ def test_likelihood_of_merged_repeats_equals_that_of_all_rows_up_to_a_constant(d
     assert np.ptp(gaps) < 1e-5
 
 
-def test_pattern_weights_equal_full_enumeration():
+@pytest.mark.parametrize("constants", [0, 2])
+def test_pattern_weights_equal_full_enumeration(constants):
     rng = np.random.default_rng(1)
     X = torch.from_numpy(rng.random((10, 3)))
     y = 2 * X[:, 0] + 1.5 * X[:, 1] ** 2 + torch.from_numpy(0.4 * rng.normal(size=10))
-    basis = SplineBasis(torch.tensor([[0.0] * 3, [1.0] * 3]))
+    bounds = torch.tensor([[0.0] * 3, [1.0] * 3])
+    basis = SplineBasis(bounds)
     standard = ((y - y.mean()) / y.std()).numpy()
 
     # Groups 0 and 1 share a Beta rate; group 2 has counts of its own. Scales are integrated by QMC.
@@ -135,6 +138,9 @@ def test_pattern_weights_equal_full_enumeration():
     expected = np.exp(log_weights - logsumexp(log_weights))
     assert (expected > 0.05).sum() >= 4
 
+    # Features that never vary are in no pattern, and leave the weights as they are.
+    X, bounds = (pad(values, (0, constants)) for values in (X, bounds))
+    basis, patterns = SplineBasis(bounds), np.pad(patterns, [(0, 0), (0, constants)])
     data = Observations(X, y, torch.full_like(y, torch.nan))
     options = Options(Prior.checked(basis, None, None, {2: (3, 7)}), 0, 10_000, sweeps=20_000)
     belief = EvidenceBelief(LassoPath.fit(basis, data, None), options)

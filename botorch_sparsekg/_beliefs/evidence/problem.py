@@ -142,7 +142,7 @@ def _sketch(design: Design) -> Sketch:
 
 def _pattern_prior(given: np.ndarray, usable: np.ndarray, hyperprior: Hyperprior) -> PatternPrior:
     shares = np.isnan(given) & usable
-    probabilities = np.where(shares, 0.5, given).clip(1e-12, 1 - 1e-12)
+    probabilities = np.nan_to_num(given, nan=0.5).clip(1e-12, 1 - 1e-12)
     odds = usable * probabilities / (1 - probabilities)
     inside = hyperprior.concentration
     outside = inside * max(shares.sum() / hyperprior.expected_groups - 1.0, 1.0)
