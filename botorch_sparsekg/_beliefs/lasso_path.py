@@ -88,10 +88,11 @@ def _default_penalty(basis: Basis, data: Observations, squares: Tensor) -> float
 
     It grows as the paper's `sqrt(n log p)`, with the group size and with the units of the data.
     """
-    totals = squares.new_zeros(2, len(basis.groups))
-    l1, l2 = totals.index_add_(1, _labels(basis), torch.stack([squares.sqrt(), squares]))
+    totals, labels = squares.new_zeros(2, len(basis.groups)), _labels(basis)
+    l1, l2 = totals.index_add_(1, labels, torch.stack([squares.sqrt(), squares]))
+    p = int(labels.bincount().count_nonzero())  # A constant feature has no columns.
     # |Z| has mean 0.8 and standard deviation 0.6.
-    reach = 0.8 * l1 + 0.6 * (2 * math.log(len(l1)) * l2).sqrt()
+    reach = 0.8 * l1 + 0.6 * (2 * math.log(p) * l2).sqrt()
     reach = reach[reach > 1e-6 * reach.max()]
     if len(reach) == 0 or data.y.min() == data.y.max():
         return 1.0  # Nothing varies yet, so any positive penalty gives zero coefficients.

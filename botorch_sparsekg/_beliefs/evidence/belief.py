@@ -89,7 +89,7 @@ class EvidenceBelief(Belief):
     def for_choosing(self, alternatives: Tensor) -> Self:
         setting, common = self._setting, count_common(self.path.basis)
         wide = dense_stands_for_strays(common, setting.problem.hyperprior)
-        if not (wide or enough_to_contend(common, self.path.basis.num_features)):
+        if not (wide or enough_to_contend(common, setting.terms.num_varying)):
             return self
         doubtful = in_doubt(setting.problem, self._frequencies)
         with serial_blas():

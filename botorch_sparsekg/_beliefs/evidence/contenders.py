@@ -55,7 +55,7 @@ def suits_contenders(setting: Setting, doubtful: np.ndarray, alternatives: Tenso
     terms = setting.terms
     if terms.families is not None or terms.mean is not None or terms.root is not None:
         return False
-    most = doubtful[: terms.basis.num_features].mean() > 0.5
+    most = doubtful[: terms.basis.num_features].sum() > terms.num_varying / 2
     return most and looks_independent(terms.coordinates(sample_rows(alternatives, _SAMPLE)))
 
 

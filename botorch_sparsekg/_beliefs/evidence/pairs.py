@@ -29,14 +29,14 @@ def promising_pairs(problem: Problem, state: State, d: int) -> dict[tuple[int, i
     starts = problem.design.starts
     rows = starts[:d, None] + np.arange(_MODES)
     present = rows < starts[1 : d + 1, None]
-    if present[:, 0].sum() < 2:
+    if (varying := int(present[:, 0].sum())) < 2:
         return {}
     modes = torch.from_numpy(problem.design.columns[rows * present] * present[..., None]).float()
 
     active = np.sort(state.active[state.active < d])
     found = _best(modes, dual, precision)
     among = [(int(active[a]), int(active[b])) for a, b in _best(modes[active], dual, precision)]
-    base = 1.0 / (d * (d - 1))
+    base = 1.0 / (varying * (varying - 1))
     related = 1.0 / max(len(active) * (len(active) - 1), 4)
     return dict.fromkeys(found, base) | dict.fromkeys(among, max(base, related))
 

@@ -132,7 +132,7 @@ def _continued(
 
 def _sweeps(problem: Problem) -> int:
     """Draws to keep from a chain: more for more groups, up to a budget of arithmetic."""
-    n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
+    n, p = problem.design.columns.shape[1], np.count_nonzero(problem.patterns.odds)
     wanted = 60 * max(p / 100, 0.3) ** 0.35 * min(max(n / 50, 1.0), 3.0)
     return int(max(min(wanted, 1.5e10 / (n**3 + 1)), 12))
 

@@ -118,7 +118,7 @@ def _grown(
     most: int,
     bend: float = 0.0,
 ) -> Found:
-    n, p = problem.design.columns.shape[1], len(problem.patterns.shares)
+    n, p = problem.design.columns.shape[1], np.count_nonzero(problem.patterns.odds)
     # With more rows a true group stands out alone, and a narrow beam is enough.
     effort = max(p / 100, 0.1) ** 0.6 * min(40 / max(n, 1), 1.0) ** 1.5
     size = int(width * effort) + 1, min(n // rows, most)

@@ -1,0 +1,69 @@
+"""Changes to a table that say nothing new leave the belief and the next choice as they are."""
+
+import numpy as np
+import pytest
+import torch
+
+from botorch_sparsekg import LogSparseKnowledgeGradient, SparseAdditiveModel, SplineBasis
+
+ROWS, MEASURED = 120, 20
+# With more than 32 groups, proposals depend on the order of the rows' hashes, and chains can part.
+POOLS = {
+    "narrow": lambda rng: rng.random((ROWS, 4)),
+    "independent": lambda rng: rng.random((ROWS, 30)),
+    "related": lambda rng: (
+        rng.normal(size=(ROWS, 3)) @ rng.normal(size=(3, 30)) + rng.normal(size=(ROWS, 30))
+    ),
+    "fingerprints": lambda rng: 1.0 * (rng.random((ROWS, 30)) < rng.uniform(0.08, 0.5, 30)),
+}
+
+
+def answers(pool, y, alternatives=None, interactions=()):
+    """Inclusion probabilities, then the mean, variance and knowledge gradient of each row."""
+    pool, y = torch.from_numpy(pool), torch.from_numpy(y)[:, None]
+    alternatives = pool if alternatives is None else torch.from_numpy(alternatives)
+    basis = SplineBasis.from_pool(alternatives, interactions=interactions)
+    model = SparseAdditiveModel(pool[:MEASURED], y, torch.full_like(y, 0.25), basis=basis)
+    posterior = model.posterior(pool)
+    values = LogSparseKnowledgeGradient(model, alternatives)(pool[:, None]).exp()
+    rows = torch.cat([posterior.mean[:, 0], posterior.variance[:, 0], values])
+    return model.inclusion_probabilities[: pool.shape[1]].numpy(), rows.numpy()
+
+
+def assert_unchanged(kind, changed, **options):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        pool = POOLS[kind](rng)
+        y = pool[:MEASURED, :3] @ [2.0, -1.0, 0.5]
+        y = y / y.std() + 0.5 * rng.normal(size=MEASURED)
+        for pair in zip(changed(pool, y, rng), answers(pool, y, **options), strict=True):
+            np.testing.assert_allclose(*pair, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("kind", "interactions"), [*((kind, ()) for kind in POOLS), ("narrow", "auto")]
+)
+def test_constant_features_change_nothing(kind, interactions):
+    def padded(pool, y, rng):
+        varies = rng.permutation(3 * pool.shape[1]) < pool.shape[1]
+        wide = np.tile(rng.integers(-1, 2, len(varies)), (ROWS, 1)).astype(float)
+        wide[:, varies] = pool
+        included, rows = answers(wide, y, interactions=interactions)
+        assert not included[~varies].any()
+        return included[varies], rows
+
+    assert_unchanged(kind, padded, interactions=interactions)
+
+
+@pytest.mark.parametrize("kind", POOLS)
+def test_the_units_of_features_change_nothing(kind):
+    def rescaled(pool, y, rng):
+        shifts, scales = rng.normal(size=pool.shape[1]), 10.0 ** rng.integers(-9, 9, pool.shape[1])
+        return answers((pool + 100 * shifts) * scales, y)
+
+    assert_unchanged(kind, rescaled)
+
+
+@pytest.mark.parametrize("kind", POOLS)
+def test_the_order_of_the_pool_changes_nothing(kind):
+    assert_unchanged(kind, lambda pool, y, rng: answers(pool, y, rng.permutation(pool)))
