@@ -1,10 +1,15 @@
 """Changes to a table that say nothing new leave the belief and the next choice as they are."""
 
+import math
+
 import numpy as np
 import pytest
 import torch
 
 from botorch_sparsekg import LogSparseKnowledgeGradient, SparseAdditiveModel, SplineBasis
+from botorch_sparsekg._beliefs.evidence.pairs import promising_pairs
+from botorch_sparsekg._beliefs.evidence.scales import OWN, SHARED, State
+from botorch_sparsekg._beliefs.evidence.starts import beams
 
 ROWS, MEASURED = 120, 20
 # With more than 32 groups, proposals depend on the order of the rows' hashes, and chains can part.
@@ -72,3 +77,35 @@ def test_the_units_of_features_change_nothing(kind):
 @pytest.mark.parametrize("kind", POOLS)
 def test_the_order_of_the_pool_changes_nothing(kind):
     assert_unchanged(kind, lambda pool, y, rng: answers(pool, y, rng.permutation(pool)))
+
+
+def problems_with_and_without_constants(seed):
+    """Six of 30 features matter. The second problem has 600 constant ones after those."""
+    rng = np.random.default_rng(seed)
+    pool = torch.from_numpy(POOLS["independent"](rng))
+    y = pool[:MEASURED, :6].sum(1, keepdim=True)
+    for X in (pool, torch.cat([pool, torch.ones(ROWS, 600)], 1)):
+        model = SparseAdditiveModel(X[:MEASURED], y, basis=SplineBasis.from_pool(X))
+        yield model.belief._setting.problem
+
+
+def test_constant_features_do_not_widen_the_beams():
+    solved = 0
+    for seed in range(8):
+        plain, padded = (
+            [set(state.active) for beam in beams(problem, False) for state, _ in beam()]
+            for problem in problems_with_and_without_constants(seed)
+        )
+        assert padded == plain
+        solved += set(range(6)) in plain
+    assert 0 < solved < 8  # so that a wider beam has something left to find
+
+
+def test_constant_features_take_no_prior_from_interactions():
+    empty = State(np.zeros(0, np.int64), np.zeros((0, OWN)), np.zeros(SHARED))
+    plain, padded = (
+        promising_pairs(problem, empty, len(problem.patterns.odds))
+        for problem in problems_with_and_without_constants(0)
+    )
+    assert padded == plain
+    assert list(plain.values()) == pytest.approx([0.5 / math.comb(30, 2)] * 12)
