@@ -15,9 +15,16 @@ def lognormal(prior, *latents):
     return prior[0] * np.exp(np.dot(prior[1:], latents))
 
 
-def prior_covariance(basis, X, active, own, shared):
-    """The model of docs/method.md for standardised outcomes, one term at a time."""
+def prior_covariance(basis, X, active, own, shared, lines=None):
+    """The model of docs/method.md for standardised outcomes, one term at a time.
+
+    `lines` maps each skewed feature to its straight line's values.
+    """
     columns = (basis(X) / basis.amplitudes).numpy()
+    degrees, groups = basis.degrees.numpy(), basis.column_groups.numpy()
+    if lines:
+        columns = np.column_stack([columns, *lines.values()])
+        degrees, groups = np.r_[degrees, [0] * len(lines)], np.r_[groups, list(lines)]
     Z, d = basis.coordinates(X).numpy(), X.shape[1]
     share = 1 - np.exp(-1.5 * max(shared[scales.JOINT] - H.joint_threshold, 0))
     share *= len(active) > 1
@@ -32,8 +39,8 @@ def prior_covariance(basis, X, active, own, shared):
         variance = lognormal(H.variance, shared[scales.VARIANCE], latents[0])
         bandwidth = lognormal(H.bandwidth, shared[scales.BANDWIDTH], latents[1])
         sharpness = lognormal(H.sharpness, shared[scales.SHARPNESS], latents[2])
-        inside = (basis.column_groups == group).numpy()
-        weights = 1 / (1 + (basis.degrees.numpy()[inside] / bandwidth) ** 4)
+        inside = groups == group
+        weights = 1 / (1 + (degrees[inside] / bandwidth) ** 4)
         block = columns[:, inside]
         K = K + (1 - share) * variance * block * weights / weights.sum() @ block.T
         z = Z[:, basis.coordinate_features == group]

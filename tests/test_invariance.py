@@ -19,6 +19,7 @@ POOLS = {
     "related": lambda rng: (
         rng.normal(size=(ROWS, 3)) @ rng.normal(size=(3, 30)) + rng.normal(size=(ROWS, 30))
     ),
+    "skewed": lambda rng: rng.lognormal(size=(ROWS, 12)),
     "fingerprints": lambda rng: 1.0 * (rng.random((ROWS, 30)) < rng.uniform(0.08, 0.5, 30)),
 }
 

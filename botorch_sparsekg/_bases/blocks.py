@@ -14,6 +14,22 @@ from botorch_sparsekg._compile import in_shares, vector_kernel
 
 # Beyond its bounds a spline leaves along its tangent and levels off, on this share of the range.
 _REACH = 0.5
+# A column that is nearly constant over the pool is not blown up to unit variance: its rare values
+# would get an enormous prior effect. Columns have variance one under a uniform feature.
+MIN_SPREAD = 0.5
+
+
+def centres_and_spreads(values: Tensor, least: float = MIN_SPREAD) -> tuple[Tensor, Tensor]:
+    """Each column's mean and standard deviation, in a third of the time that `std` takes."""
+    centres = values.mean(0)
+    return centres, (values - centres).square_().mean(0).sqrt().clamp(min=least)
+
+
+def extended(u: Tensor) -> tuple[Tensor, Tensor]:
+    """The nearest positions in [0, 1], and how far a spline follows its tangent from there."""
+    inside = u.clamp(0.0, 1.0)
+    beyond = u - inside
+    return inside, _REACH * torch.tanh(beyond / _REACH) if beyond.any() else beyond
 
 
 class SplineSpace:
@@ -37,15 +53,12 @@ class SplineSpace:
         return self._monomials(u) @ torch.from_numpy(self.polynomials)
 
     def _monomials(self, u: Tensor) -> Tensor:
-        inside = u.clamp(0.0, 1.0)
+        inside, beyond = extended(u)
         piece = (inside.detach() * self.pieces).long().clamp(max=self.pieces - 1)
         local = inside * self.pieces - piece
-        beyond = u - inside
-        if beyond.any():
-            beyond = _REACH * self.pieces * torch.tanh(beyond / _REACH)
         powers, previous = [torch.ones_like(u)], torch.ones_like(u)
         for power in range(1, self.order):
-            powers.append(previous * torch.add(local, beyond, alpha=power))
+            powers.append(previous * torch.add(local, beyond, alpha=power * self.pieces))
             previous = previous * local
         slots = piece[..., None] * self.order + torch.arange(self.order)
         monomials = u.new_zeros(*u.shape, self.pieces * self.order)

@@ -6,8 +6,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_sparsekg._bases.blocks import Categories, SplineSpace, SplineTable, spline_space
+from botorch_sparsekg._bases.blocks import (
+    MIN_SPREAD,
+    Categories,
+    SplineSpace,
+    SplineTable,
+    centres_and_spreads,
+    spline_space,
+)
 from botorch_sparsekg._bases.families import Families
+from botorch_sparsekg._bases.lines import Lines
 from botorch_sparsekg._bases.warp import Warp
 from botorch_sparsekg._rows import sample_rows
 
@@ -15,9 +23,6 @@ _MAX_LEVELS = 2_000
 _SAMPLE_ROWS = 4_096  # enough of a pool to place knots and to centre columns
 _SAMPLE_COORDINATES = 2**22  # a wide pool's families are found from fewer rows
 _REFERENCE_ROWS = 64
-# A column that is nearly constant over the pool is not blown up to unit variance: its rare values
-# would get an enormous prior effect. Columns have variance one under a uniform feature.
-_MIN_SPREAD = 0.5
 
 
 class Margins:
@@ -73,7 +78,11 @@ class Margins:
         self._positions = self.warp.standardized(0.5, 12**-0.5)
         self.spread = max(len(self.coordinate_features.unique()), 1) ** 0.5
         self.families: Families | None = None
+        self.lines: Lines | None = None
         if pool is not None:
+            sloped = is_spline & (torch.tensor(orders) > 1)  # Order one asks for steps.
+            if len(skewed := (sloped & (self.warp.sharpness > 0)).nonzero()[:, 0]):
+                self.lines = Lines.fit(bounds, sample, skewed)
             splines = is_spline[self.column_features].nonzero()[:, 0]
             self._standardize(sample, splines, torch.tensor(counts) == 2)
             rows = max(_SAMPLE_COORDINATES // max(len(self.coordinate_features), 1), 256)
@@ -86,9 +95,9 @@ class Margins:
             return
         for part in columns.split(2**18 // len(sample)):
             values = self(sample, part)
-            self._centres[part], self._spreads[part] = _centres_and_spreads(values, _MIN_SPREAD)
+            self._centres[part], self._spreads[part] = centres_and_spreads(values)
         u = self.warp(sample, torch.arange(sample.shape[1]))
-        centres, spreads = _centres_and_spreads(u, _MIN_SPREAD * 12**-0.5)
+        centres, spreads = centres_and_spreads(u, MIN_SPREAD * 12**-0.5)
         # Like two categories, two values are equally far apart however rare one of them is.
         self._positions = self.warp.standardized(centres, spreads.masked_fill(two_valued, 0.5))
 
@@ -134,12 +143,6 @@ class Margins:
             return numeric
         widths = self.sizes[self.column_features[self._contrasts]].double()
         return torch.cat([numeric, self(X, self._contrasts) / widths.sqrt()], -1)
-
-
-def _centres_and_spreads(values: Tensor, least: float) -> tuple[Tensor, Tensor]:
-    """Each column's mean and standard deviation, in a third of the time that `std` takes."""
-    centres = values.mean(0)
-    return centres, (values - centres).square_().mean(0).sqrt().clamp(min=least)
 
 
 def _levels(feature: int, bounds: Tensor, pool: Tensor | None) -> tuple[Tensor, Tensor]:

@@ -62,8 +62,9 @@ class SplineBasis(Basis):
         """A basis adapted to the `M x d` candidates `X`, and centred over them.
 
         A column with L distinct values gets at most L - 1 functions. A skewed column is put on a
-        logarithm-like scale first, so that its knots lie where its values do. Where features move
-        together, the default belief also expects similar outcomes in each family of similar rows.
+        logarithm-like scale first, so that its knots lie where its values do; the default belief
+        also tries a straight line in its own units. Where features move together, that belief
+        expects similar outcomes in each family of similar rows.
         """
         pool = as_rows(X, "X (the pool)")
         basis = cls.__new__(cls)

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from botorch_sparsekg._bases import Basis, Families, SplineBasis
+from botorch_sparsekg._bases import Basis, Families, SplineBasis, with_lines
 from botorch_sparsekg._beliefs.evidence.elementary import decay
 from botorch_sparsekg._beliefs.evidence.scales import Hyperprior
 from botorch_sparsekg._beliefs.prior import Prior
@@ -62,7 +62,7 @@ def half_squares(points: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Terms:
-    basis: Basis  # standardised
+    basis: Basis  # standardised, and with lines unless the prior is given
     order: Tensor  # m: the columns, sorted by group
     mean: Tensor | None  # m: of the coefficients of unit columns
     root: Tensor | None  # m x m Cholesky factor of their covariance, or m x 1 deviations
@@ -80,6 +80,8 @@ class Terms:
         cls, basis: Basis, prior: Prior, hyperprior: Hyperprior, X: Tensor, scale: float
     ) -> Self:
         basis = basis.standardized(X)
+        if prior.mean is None and prior.covariance is None:  # Those speak of its columns alone.
+            basis = with_lines(basis)
         units = basis.amplitudes / scale
         mean = None if prior.mean is None else prior.mean * units
         root = None
