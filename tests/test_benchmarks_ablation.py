@@ -10,6 +10,7 @@ from botorch_sparsekg.benchmarks._ablation import (
     WithinPatterns,
     WithoutContenders,
     WithoutFamilies,
+    WithoutLines,
     WithoutReweighting,
     WithoutWidening,
     WithStrays,
@@ -20,10 +21,10 @@ from botorch_sparsekg.benchmarks._policies import SparseKG
 NOISE = 0.1
 
 
-def fitted(policy, correlation, features=12, **options):
+def fitted(policy, correlation, features=12, scale=np.asarray, **options):
     rng = np.random.default_rng(0)
     covariance = correlation + (1 - correlation) * np.eye(features)
-    X = torch.from_numpy(rng.multivariate_normal(np.zeros(features), covariance, 80))
+    X = torch.from_numpy(scale(rng.multivariate_normal(np.zeros(features), covariance, 80)))
     started = policy(X, categorical_features=(), noise_variance=NOISE, seed=0, **options)
     started.observe(list(range(10)), X[:10, :4].sum(1).tolist())
     return started
@@ -33,6 +34,12 @@ def fitted(policy, correlation, features=12, **options):
 def test_taking_out_families_changes_the_belief_only_where_a_pool_has_them(correlation, same):
     default, without = (fitted(p, correlation).predict()[0] for p in (SparseKG, WithoutFamilies))
     assert torch.allclose(default, without) == same
+
+
+@pytest.mark.parametrize(("scale", "same"), [(np.asarray, True), (np.exp, False)])
+def test_taking_out_lines_changes_the_belief_only_where_features_are_skewed(scale, same):
+    default, without = (fitted(p, 0.0, scale=scale).predict()[0] for p in (SparseKG, WithoutLines))
+    assert torch.equal(default, without) == same
 
 
 @pytest.mark.parametrize(("features", "same"), [(9, True), (40, False)])

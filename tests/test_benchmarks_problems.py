@@ -4,6 +4,7 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import kstest
 
 from botorch_sparsekg.benchmarks import _truths
 from botorch_sparsekg.benchmarks._measured import TableProblem
@@ -52,6 +53,14 @@ def test_a_linear_truth_has_comparable_slopes_on_the_active_features_only():
     slopes = np.abs(np.linalg.lstsq(instance.X, instance.truth)[0])
     assert tuple(np.flatnonzero(slopes > 1e-9)) == instance.active
     assert slopes.max() <= 2 * slopes[list(instance.active)].min()
+
+
+@pytest.mark.parametrize(("family", "scale"), [("skewed", np.asarray), ("logarithmic", np.log)])
+def test_log_normal_features_carry_a_plane_in_themselves_or_their_logarithms(family, scale):
+    instance = SyntheticProblem(f"{family}-4-100-medium").instance(0)
+    assert kstest(np.log(instance.X).ravel(), "norm").pvalue > 0.01
+    slopes = np.linalg.lstsq(scale(instance.X), instance.truth)[0]
+    assert tuple(np.flatnonzero(np.abs(slopes) > 1e-9)) == instance.active
 
 
 def test_the_hidden_functions_peak_at_their_published_optima():

@@ -85,6 +85,14 @@ class WithoutFamilies(SparseKG):
         self._basis.families = None
 
 
+class WithoutLines(SparseKG):
+    """For `compare`: a skewed feature has its splines, and no straight line in its own units."""
+
+    def __init__(self, X: torch.Tensor, **context: Any) -> None:
+        super().__init__(X, **context)
+        self._basis._margins.lines = None
+
+
 class WithImprovement(SparseKG):
     """For `compare`: our model with the GPs' qLogNEI, as under outcome constraints in Ax."""
 

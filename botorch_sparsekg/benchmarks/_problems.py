@@ -11,6 +11,7 @@ from typing import Protocol
 from zlib import crc32
 
 import numpy as np
+from scipy.special import ndtri
 
 from botorch_sparsekg.benchmarks import _truths
 
@@ -31,6 +32,8 @@ _NOISE = {"low": 0.02, "medium": 0.05, "high": 0.10}
 _FAMILIES = {
     "additive": (_truths.additive, "sparse", None),
     "linear": (_truths.linear, "sparse", None),
+    "skewed": (_truths.linear, "skewed", None),
+    "logarithmic": (_truths.logarithmic, "skewed", None),
     "hartmann": (_truths.hartmann6, "hidden", 6),
     "branin": (_truths.branin, "hidden", 2),
 }
@@ -92,7 +95,9 @@ class Problem(Protocol):
 
 
 class SyntheticProblem:
-    """A fresh uniform pool, active set and truth for each seed.
+    """A fresh pool, active set and truth for each seed.
+
+    Features are uniform, but log-normal in the `skewed` and `logarithmic` families.
 
     Args:
         name: `FAMILY-ACTIVE-FEATURES-NOISE`, such as `additive-3-100-low`.
@@ -119,6 +124,8 @@ class SyntheticProblem:
         entropy = (seed, crc32(self.name.encode()))
         rng = np.random.default_rng([*entropy, POOL])
         X = rng.uniform(size=(self._alternatives, self._features))
+        if self.suite == "skewed":
+            X = np.exp(ndtri(X))
         active = rng.choice(self._features, self._active, replace=False)
         truth = self._truth(X[:, active], rng)
         noise_sd = self._noise * float(np.ptp(truth))

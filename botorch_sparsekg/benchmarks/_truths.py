@@ -1,4 +1,4 @@
-"""Synthetic objectives on the unit cube, each given only its active features."""
+"""Synthetic objectives, each given only its active features."""
 
 import numpy as np
 import torch
@@ -34,13 +34,18 @@ def linear(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return X @ _amplitudes(X.shape[1], rng)
 
 
+def logarithmic(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Such a plane in the logarithms of positive features."""
+    return linear(np.log(X), rng)
+
+
 def hartmann6(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The six-dimensional Hartmann function, negated."""
+    """The six-dimensional Hartmann function on the unit cube, negated."""
     return -Hartmann(dim=6).evaluate_true(torch.from_numpy(X)).numpy()
 
 
 def branin(X: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The Branin function, negated."""
+    """The Branin function on the unit square, negated."""
     function = Branin()
     lower, upper = function.get_buffer("bounds")
     return -function.evaluate_true(lower + (upper - lower) * torch.from_numpy(X)).numpy()
