@@ -51,6 +51,17 @@ def test_any_columns_are_the_basis_own_or_standardised_values(seed, tracked, dat
     np.testing.assert_allclose(values.flatten(0, 1), expected[:, columns], atol=1e-9)
 
 
+def test_a_pool_that_is_standardised_in_parts_gives_each_feature_its_own_centre_and_spread():
+    rng = np.random.default_rng(0)
+    pool = torch.from_numpy(rng.lognormal(sigma=rng.uniform(1, 2, 150), size=(4000, 150)))
+    basis = with_lines(SplineBasis.from_pool(pool))
+    columns, Z = basis(pool), basis.coordinates(pool)
+    np.testing.assert_allclose(columns[:, -150:].T, [line(x, x) for x in pool.numpy().T], atol=1e-9)
+    np.testing.assert_allclose(torch.cat([columns, Z], 1).mean(0), 0, atol=1e-9)
+    spreads = basis._margins.warp(pool, torch.arange(150)).numpy().std(0)
+    np.testing.assert_allclose(Z.numpy().std(0), np.minimum(spreads / (0.5 / 12**0.5), 1))
+
+
 def test_lines_have_true_gradients_and_level_off_beyond_the_pool():
     pool = mixed_pool()[:, :3]
     basis = with_lines(SplineBasis.from_pool(pool))

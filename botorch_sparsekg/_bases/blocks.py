@@ -1,6 +1,6 @@
 """The columns of a single feature: a spline space on [0, 1], or contrasts between categories."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from math import factorial, tanh
 
@@ -17,12 +17,23 @@ _REACH = 0.5
 # A column that is nearly constant over the pool is not blown up to unit variance: its rare values
 # would get an enormous prior effect. Columns have variance one under a uniform feature.
 MIN_SPREAD = 0.5
+_PART = 2**18  # values held at once
 
 
-def centres_and_spreads(values: Tensor, least: float = MIN_SPREAD) -> tuple[Tensor, Tensor]:
-    """Each column's mean and standard deviation, in a third of the time that `std` takes."""
-    centres = values.mean(0)
-    return centres, (values - centres).square_().mean(0).sqrt().clamp(min=least)
+def centres_and_spreads(
+    evaluate: Callable[[Tensor, Tensor], Tensor],
+    sample: Tensor,
+    columns: Tensor,
+    least: float = MIN_SPREAD,
+) -> tuple[Tensor, Tensor]:
+    """The mean and standard deviation of each column of `evaluate(sample, columns)`."""
+    # Small results kept between the parts would stop the allocator from reusing their memory.
+    centres, variances = sample.new_empty(2, len(columns))
+    for part in torch.arange(len(columns)).split(_PART // len(sample)):
+        values = evaluate(sample, columns[part])
+        centres[part] = values.mean(0)
+        variances[part] = (values - centres[part]).square_().mean(0)  # `var` takes thrice as long.
+    return centres, variances.sqrt().clamp(min=least)
 
 
 def extended(u: Tensor) -> tuple[Tensor, Tensor]:

@@ -26,7 +26,8 @@ class Lines:
     @classmethod
     def fit(cls, bounds: Tensor, sample: Tensor, features: Tensor) -> Self:
         warp = Warp.affine(bounds)
-        return cls(features, warp, *centres_and_spreads(_line(warp(sample, features))))
+        units = centres_and_spreads(lambda X, part: _line(warp(X, part)), sample, features)
+        return cls(features, warp, *units)
 
     def __call__(self, X: Tensor, lines: Tensor) -> Tensor:
         """`... x d` to `... x len(lines)`."""
@@ -35,5 +36,5 @@ class Lines:
 
 
 def _line(u: Tensor) -> Tensor:
-    """Of variance one if `u` is uniform on [0, 1]."""
+    """Of variance one if `u` is uniform on [0, 1]. A `SplineSpace` takes eight times as long."""
     return torch.add(*extended(u)) * 12**0.5

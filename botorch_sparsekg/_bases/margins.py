@@ -43,11 +43,7 @@ class Margins:
             self.reference = bounds[0] + steps[:, None] * (bounds[1] - bounds[0])
         else:
             sample = sample_rows(pool, _SAMPLE_ROWS)
-            ordered = np.sort(sample.numpy().T)
-            distinct = [np.unique(c) for c in np.hstack([ordered, bounds.numpy().T])]
-            self.warp = Warp.fit(bounds, distinct)
-            counts = [len(values) for values in distinct]
-            self.reference = torch.from_numpy(ordered.T)[(steps * len(sample)).long()]
+            self.warp, counts, self.reference = _survey(sample, bounds, steps)
 
         self.blocks: list[SplineSpace | Categories] = []
         for order, knot_count, count in zip(orders, knots, counts, strict=True):
@@ -93,11 +89,9 @@ class Margins:
     def _standardize(self, sample: Tensor, columns: Tensor, two_valued: Tensor) -> None:
         if len(columns) == 0:
             return
-        for part in columns.split(2**18 // len(sample)):
-            values = self(sample, part)
-            self._centres[part], self._spreads[part] = centres_and_spreads(values)
-        u = self.warp(sample, torch.arange(sample.shape[1]))
-        centres, spreads = centres_and_spreads(u, MIN_SPREAD * 12**-0.5)
+        self._centres[columns], self._spreads[columns] = centres_and_spreads(self, sample, columns)
+        features = torch.arange(sample.shape[1])
+        centres, spreads = centres_and_spreads(self.warp, sample, features, MIN_SPREAD * 12**-0.5)
         # Like two categories, two values are equally far apart however rare one of them is.
         self._positions = self.warp.standardized(centres, spreads.masked_fill(two_valued, 0.5))
 
@@ -143,6 +137,14 @@ class Margins:
             return numeric
         widths = self.sizes[self.column_features[self._contrasts]].double()
         return torch.cat([numeric, self(X, self._contrasts) / widths.sqrt()], -1)
+
+
+def _survey(sample: Tensor, bounds: Tensor, steps: Tensor) -> tuple[Warp, list[int], Tensor]:
+    """The features' warp, their numbers of distinct values, and their quantiles at `steps`."""
+    ordered = np.sort(sample.numpy().T)
+    distinct = [np.unique(np.append(*ends)) for ends in zip(ordered, bounds.numpy().T, strict=True)]
+    quantiles = torch.from_numpy(ordered.T)[(steps * len(sample)).long()]
+    return Warp.fit(bounds, distinct), [len(values) for values in distinct], quantiles
 
 
 def _levels(feature: int, bounds: Tensor, pool: Tensor | None) -> tuple[Tensor, Tensor]:
