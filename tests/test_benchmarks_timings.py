@@ -45,8 +45,9 @@ def test_the_speed_benchmarks_ratios_are_those_of_its_times(capsys):
         assert wall[f"{peer} / ours"] == pytest.approx(ratio, rel=0.2, abs=0.1)
 
 
-def test_the_scale_benchmark_reports_stages_memory_and_the_loss_from_screening(capsys):
-    main(["scale", "--quick"])
+@pytest.mark.parametrize("options", [[], ["--family", "skewed"]])
+def test_the_scale_benchmark_reports_stages_memory_and_the_loss_from_screening(capsys, options):
+    main(["scale", "--quick", *options])
     (growth,), (screening,) = tables(capsys.readouterr().out)
     stages = sum(float(growth[stage]) for stage in ("Basis", "Fit", "Set-up", "Choice"))
     assert float(growth["Total"]) == pytest.approx(stages, abs=0.003)

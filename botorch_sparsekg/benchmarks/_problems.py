@@ -5,9 +5,9 @@ of every possible measurement, so that policies differ only in what they choose.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 from zlib import crc32
 
 import numpy as np
@@ -28,14 +28,22 @@ SUITE = (
 
 # The noise's standard deviation as a share of the truth's range.
 _NOISE = {"low": 0.02, "medium": 0.05, "high": 0.10}
-# Each family's truth, its suite, and its number of active features where that is fixed.
+
+
+class _Family(NamedTuple):
+    truth: Callable[[np.ndarray, np.random.Generator], np.ndarray]
+    suite: str
+    active: int | None = None  # the number of active features, where that is fixed
+    log_normal: bool = False  # its features; else uniform
+
+
 _FAMILIES = {
-    "additive": (_truths.additive, "sparse", None),
-    "linear": (_truths.linear, "sparse", None),
-    "skewed": (_truths.linear, "skewed", None),
-    "logarithmic": (_truths.logarithmic, "skewed", None),
-    "hartmann": (_truths.hartmann6, "hidden", 6),
-    "branin": (_truths.branin, "hidden", 2),
+    "additive": _Family(_truths.additive, "sparse"),
+    "linear": _Family(_truths.linear, "sparse"),
+    "skewed": _Family(_truths.linear, "skewed", log_normal=True),
+    "logarithmic": _Family(_truths.logarithmic, "skewed", log_normal=True),
+    "hartmann": _Family(_truths.hartmann6, "hidden", active=6),
+    "branin": _Family(_truths.branin, "hidden", active=2),
 }
 _NAME = re.compile(rf"({'|'.join(_FAMILIES)})-(\d+)-(\d+)-({'|'.join(_NOISE)})")
 POOL, _STARTS, _MEASUREMENTS = range(3)  # Independent random streams.
@@ -111,7 +119,7 @@ class SyntheticProblem:
                 f"Unknown problem {name!r}. Give a table's path, or FAMILY-ACTIVE-FEATURES-NOISE "
                 f"with a family from {list(_FAMILIES)} and a noise from {list(_NOISE)}."
             )
-        self._truth, self.suite, fixed = _FAMILIES[match[1]]
+        self._truth, self.suite, fixed, self._log_normal = _FAMILIES[match[1]]
         self._active, self._features, self._noise = int(match[2]), int(match[3]), _NOISE[match[4]]
         if fixed not in (None, self._active):
             raise ValueError(f"{name}: {match[1]} has exactly {fixed} active features.")
@@ -124,7 +132,7 @@ class SyntheticProblem:
         entropy = (seed, crc32(self.name.encode()))
         rng = np.random.default_rng([*entropy, POOL])
         X = rng.uniform(size=(self._alternatives, self._features))
-        if self.suite == "skewed":
+        if self._log_normal:
             X = np.exp(ndtri(X))
         active = rng.choice(self._features, self._active, replace=False)
         truth = self._truth(X[:, active], rng)

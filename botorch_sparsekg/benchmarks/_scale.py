@@ -44,10 +44,10 @@ _RIVALS = {4_000: 4_000, 10_000: 10_000, 100_000: 2_000}
 _STAGES = ("Basis", "Fit", "Set-up", "Choice")
 
 
-def _seconds(size: Size, batch: int) -> dict[str, float]:
+def _seconds(family: str, size: Size, batch: int) -> dict[str, float]:
     """Wall seconds of each stage, from a pool to a suggestion and beyond."""
     M, d, n = size
-    instance = SyntheticProblem(f"additive-5-{d}-medium", alternatives=max(M, n + 1)).instance(0)
+    instance = SyntheticProblem(f"{family}-5-{d}-medium", alternatives=max(M, n + 1)).instance(0)
     X = torch.from_numpy(instance.X)
     Y = X.new_tensor([[instance.measure(row, 0)] for row in range(n + 1)])
     Yvar = X.new_tensor([[instance.noise_variance]] * (n + 1))
@@ -78,22 +78,22 @@ def _seconds(size: Size, batch: int) -> dict[str, float]:
     return seconds
 
 
-def _measure(size: Size, batch: int) -> tuple[dict[str, float], float]:
+def _measure(family: str, size: Size, batch: int) -> tuple[dict[str, float], float]:
     """The stages' seconds, and this process's peak resident memory in GB."""
     import resource  # not on Windows, where the rest of the package must still import
 
-    _seconds(_SMALL, batch=2)
-    seconds = _seconds(size, batch)
+    _seconds(family, _SMALL, batch=2)
+    seconds = _seconds(family, size, batch)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
-def _growth(cases: Mapping[Size, Size | None], batch: int) -> str:
+def _growth(family: str, cases: Mapping[Size, Size | None], batch: int) -> str:
     rows = []
     totals, largest = {}, max(cases, key=lambda size: size.observations)
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
         for size, base in tqdm(cases.items(), unit="size"):
-            seconds, peak = fresh.submit(_measure, size, batch * (size == largest)).result()
+            seconds, peak = fresh.submit(_measure, family, size, batch * (size == largest)).result()
             totals[size] = sum(seconds[stage] for stage in _STAGES)
             against = base and f"{totals[size] / totals[base]:.1f}x of {_label(base)}"
             rows.append(
@@ -111,12 +111,12 @@ def _label(size: Size) -> str:
 
 
 def _screening(
-    M: int, rivals: int, features: int, checks: Sequence[int], seeds: int
+    family: str, M: int, rivals: int, features: int, checks: Sequence[int], seeds: int
 ) -> dict[str, object]:
     """The screened choice's exact knowledge gradient over its best rival's, along real runs."""
     shares, bounds = [], []
     for seed in tqdm(range(seeds), unit="run"):
-        instance = SyntheticProblem(f"additive-5-{features}-medium", alternatives=M).instance(seed)
+        instance = SyntheticProblem(f"{family}-5-{features}-medium", alternatives=M).instance(seed)
         policy, rows = start(SparseKG, instance, seed=seed), instance.starts(5)
         while len(policy.rows) < max(checks):
             policy.observe(rows, [instance.measure(row, policy.rows.count(row)) for row in rows])
@@ -149,13 +149,19 @@ def main(argv: Sequence[str]) -> None:
     )
     parser.add_argument("--quick", action="store_true", help="small cases, as a check")
     parser.add_argument("--only", choices=["growth", "screening"], help="run one of the two parts")
+    parser.add_argument(
+        "--family",
+        choices=["additive", "skewed"],
+        default="additive",
+        help="the generated problem: uniform features, or log-normal ones (default: additive)",
+    )
     options = parser.parse_args(argv)
     if options.only != "screening":
         cases, batch = ({Size(100, 10, 20): None}, 8) if options.quick else (_CASES, 256)
         print(
             "Wall seconds and peak resident memory, each size in a fresh process with its kernels "
             f"loaded. The posterior is on {batch} x 1 x features inputs.",
-            _growth(cases, batch),
+            _growth(options.family, cases, batch),
             sep="\n\n",
             end="\n\n",
         )
@@ -165,7 +171,9 @@ def main(argv: Sequence[str]) -> None:
         )
         print(
             f"Knowledge gradient lost to screening, at measurements {checks} of {seeds} run(s).",
-            table(_screening(*pool, features, checks, seeds) for pool in pools.items()),
+            table(
+                _screening(options.family, *pool, features, checks, seeds) for pool in pools.items()
+            ),
             sep="\n\n",
             end="\n\n",
         )
