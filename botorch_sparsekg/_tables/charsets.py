@@ -1,6 +1,7 @@
 """Bytes to text."""
 
 import codecs
+import io
 import re
 from itertools import islice
 
@@ -53,10 +54,12 @@ def _is_mostly_utf8(data: bytes) -> bool:
 
 
 def _code_page(data: bytes, target: str) -> str | None:
+    # Every code page reads ASCII alike, and none has a line feed inside a character.
+    telling = b"".join(line for line in io.BytesIO(data) if not line.isascii())
     # Digits and separators would drown the few words that tell code pages apart.
-    cells = re.finditer(rb"[A-Za-z ]{0,20}[\x80-\xff][^,;\t\r\n\"]*", data)
+    cells = re.finditer(rb"[A-Za-z ]{0,20}[\x80-\xff][^,;\t\r\n\"]*", telling)
     sample = b" ".join(dict.fromkeys(cell[0] for cell in islice(cells, 2_000)))
-    pages = [page for page in _CODE_PAGES if _decodes(data, page)]
+    pages = [page for page in _CODE_PAGES if _decodes(telling, page)]
     head = data[:_SAMPLE_BYTES]
     pages = [p for p in pages if fold(target) in fold(head.decode(p, "ignore"))] or pages
     # A lone degree sign or accent is too little for the detector, and is nearly always Western.

@@ -13,7 +13,8 @@ MAX_ROWS = 100_000
 MAX_COLUMNS = 5_100
 MAX_CELLS = 25_000_000
 HEAD_ROWS = 100  # how far down a header is looked for
-_INVISIBLE = str.maketrans("\xa0\u202f\u2009", "   ", "\ufeff\u200b\u200e\u200f\u2060\x00")
+_SPACES = "\xa0\u202f\u2009"
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x00"
 
 Row = Sequence[str | float]
 
@@ -70,7 +71,10 @@ def too_large(limit: str, fix: str = "Keep fewer candidates or fewer columns.") 
 
 def tidy(text: str) -> str:
     """`text` without the differences that nobody can see."""
-    return unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    text = unicodedata.normalize("NFC", text)
+    for character in _SPACES + _INVISIBLE:  # `translate` is far slower, unless all is ASCII.
+        text = text.replace(character, " " if character in _SPACES else "")
+    return text
 
 
 def header_with(target: str, rows: Sequence[Row]) -> int | None:

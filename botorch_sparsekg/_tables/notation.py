@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -27,15 +28,22 @@ def plain_numbers(
 ) -> tuple[dict[str, np.ndarray], str]:
     """The columns with their numbers respelled as Python reads them, and the decimal mark."""
     decimal = decimal or _decimal_mark(columns, delimiter)
-    return {
-        name: cells if decimal == "." and _is_plain(cells) else _respell(name, cells, decimal)
-        for name, cells in columns.items()
-    }, decimal
+    return {name: _plain(name, cells, decimal) for name, cells in columns.items()}, decimal
 
 
-def _is_plain(cells: np.ndarray) -> bool:
-    texts = map(str, cells) if cells.dtype == object else cells.tolist()
-    return re.fullmatch(r"[-+.eE0-9]*", "".join(texts)) is not None
+def _plain(name: str, cells: np.ndarray, decimal: str) -> np.ndarray:
+    """What `_respell` gives, without a look at each cell where none needs it."""
+    in_workbook = cells.dtype == object
+    texts = list(map(str, cells)) if in_workbook else cells.tolist()
+    if re.fullmatch(rf"[-+{decimal}eE0-9]*", "".join(texts)):
+        if decimal == ".":
+            return cells
+        if not in_workbook:
+            with suppress(ValueError):  # 1,2,3 is no number, and must keep its commas.
+                pointed = np.strings.replace(cells, ",", ".")
+                pointed[pointed != ""].astype(float)
+                return pointed
+    return _respell(name, cells, decimal)
 
 
 def _bare(cell: str) -> str:
@@ -100,4 +108,4 @@ def _respell(name: str, cells: np.ndarray, decimal: str) -> np.ndarray:
             f"{percent[0]!r} has a percent sign and other numbers in the column have none, so "
             "they may be on different scales. Write them all the same way.",
         )
-    return np.array([plain.get(cell, cell) for cell in cells], dtype=object)
+    return np.array([plain.get(cell, cell) for cell in cells], dtype=cells.dtype)

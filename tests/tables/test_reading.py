@@ -115,6 +115,19 @@ def test_a_code_page_is_detected_and_reported(read, word, encoding):
     assert "--encoding" in table.notes[0]
 
 
+def test_one_word_far_down_settles_the_code_page(read):
+    table = read(("a,yield\n" + "x,1\n" * 500 + "Уксусная кислота,\nx,2\n").encode("cp1251"))
+    assert table.row(500)["a"] == "Уксусная кислота"
+
+
+def test_categories_keep_their_commas_beside_decimal_commas(read):
+    table = read("sites;a;yield\n1,2,3;0,5;1\n1,2,4;1,5e3;\n1,3,5;-,25;2,5\n1,2,3;2;\n")
+    assert table.encoding.columns[0] == Column("sites", ("1,2,3", "1,2,4", "1,3,5"))
+    assert table.encoding.values[:, 1].tolist() == [0.5, 1500, -0.25, 2]
+    with pytest.raises(ValueError, match="'1,234,567' does not fit the decimal comma"):
+        read("a;yield\n0,5;1\n1,234,567;2,5\n")
+
+
 def test_options_settle_what_the_file_leaves_open(read):
     assert read("a;yield\n1,200;1\n", decimal=",").row(0)["a"] == "1.2"
     assert read("a;yield\n1,200;1\n", decimal=".").row(0)["a"] == "1200"
@@ -241,3 +254,11 @@ def test_grouped_numbers_are_read_in_either_notation(cents, marks):
     columns, decimal = plain_numbers({"x": np.array(written, dtype=object)}, None, ";")
     assert decimal == marks[1]
     assert list(map(float, columns["x"])) == [n / 100 for n in cents]
+
+
+@given(st.lists(st.none() | st.floats(allow_nan=False, allow_infinity=False), min_size=1))
+def test_any_float_survives_a_decimal_comma(values):
+    written = ["" if x is None else repr(x).replace(".", ",") for x in values]
+    cells = np.array(written, dtype=np.dtypes.StringDType())
+    columns, _ = plain_numbers({"x": cells}, ",", ";")
+    assert [float(cell) if cell else None for cell in columns["x"]] == values
