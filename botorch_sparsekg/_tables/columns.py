@@ -111,8 +111,6 @@ def categories(series: pd.Series, name: str) -> tuple[np.ndarray, tuple[str, ...
 
 def numbers(series: pd.Series, name: str) -> np.ndarray | None:
     """The column as floats, with NaN for blanks, or None if it is one of categories."""
-    if series.dtype.kind in "iuf":
-        return series.to_numpy(dtype=np.float64, na_value=np.nan)
     if series.dtype.kind == "m":
         return series.dt.total_seconds().to_numpy(dtype=np.float64, na_value=np.nan)
     if series.dtype.kind in "bM" or isinstance(series.dtype, pd.CategoricalDtype):
@@ -135,8 +133,10 @@ def numbers(series: pd.Series, name: str) -> np.ndarray | None:
 
 def numbers_and_words(series: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """Each cell as a float, and whether it is neither a number nor blank. Both give NaN."""
-    cells = series.to_numpy(dtype=object)
-    values, words = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=bool)
+    words = np.zeros(len(series), dtype=bool)
+    if series.dtype.kind in "iuf":
+        return series.to_numpy(dtype=np.float64, na_value=np.nan), words
+    cells, values = series.to_numpy(dtype=object), np.full(len(series), np.nan)
     with suppress(TypeError, ValueError):  # Anything but plain numbers as text goes the slow way.
         # Python's float() also reads "nan", "inf" and "1_2"; these characters spell none of them.
         if re.fullmatch(r"[-+.eE0-9 ]*", "".join(cells.tolist())):

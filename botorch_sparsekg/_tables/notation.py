@@ -3,12 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Mapping
-from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
 from botorch_sparsekg._tables.columns import CellError
+from botorch_sparsekg._tables.identifiers import has_identifier_name
 
 _MARKS = {".": "point", ",": "comma"}
 _NOTATIONS = {
@@ -26,24 +26,34 @@ _SAMPLE_CELLS = 50_000
 def plain_numbers(
     columns: Mapping[str, np.ndarray], decimal: str | None, delimiter: str | None
 ) -> tuple[dict[str, np.ndarray], str]:
-    """The columns with their numbers respelled as Python reads them, and the decimal mark."""
+    """The columns with their numbers as Python reads them, and the decimal mark.
+
+    A column of nothing but unadorned numbers and blanks becomes floats. The rest stay text.
+    """
     decimal = decimal or _decimal_mark(columns, delimiter)
-    return {name: _plain(name, cells, decimal) for name, cells in columns.items()}, decimal
+    plain = {}
+    for name, cells in columns.items():
+        # An identifier such as 007 is shown as it was written.
+        values = None if has_identifier_name(name) else _floats(cells, decimal)
+        plain[name] = _respell(name, cells, decimal) if values is None else values
+    return plain, decimal
 
 
-def _plain(name: str, cells: np.ndarray, decimal: str) -> np.ndarray:
-    """What `_respell` gives, without a look at each cell where none needs it."""
-    in_workbook = cells.dtype == object
-    texts = list(map(str, cells)) if in_workbook else cells.tolist()
-    if re.fullmatch(rf"[-+{decimal}eE0-9]*", "".join(texts)):
-        if decimal == ".":
-            return cells
-        if not in_workbook:
-            with suppress(ValueError):  # 1,2,3 is no number, and must keep its commas.
-                pointed = np.strings.replace(cells, ",", ".")
-                pointed[pointed != ""].astype(float)
-                return pointed
-    return _respell(name, cells, decimal)
+def _floats(cells: np.ndarray, decimal: str) -> np.ndarray | None:
+    """NaN where blank, or None if a cell needs a closer look. Far quicker than `_respell`."""
+    filled = cells != ""
+    texts = list(map(str, cells[filled])) if cells.dtype == object else cells[filled].tolist()
+    # Python's float() also reads "nan", "inf" and "1_2"; these characters spell none of them.
+    if not re.fullmatch(rf"[-+{decimal}eE0-9]+", "".join(texts)):
+        return None
+    if decimal == ",":
+        texts = " ".join(texts).replace(",", ".").split()
+    values = np.full(len(cells), np.nan)
+    try:
+        values[filled] = np.array(texts, float)
+    except ValueError:  # such as 1,2,3 or 10-20
+        return None
+    return None if np.isinf(values).any() else values  # The error should quote 1e999 as written.
 
 
 def _bare(cell: str) -> str:

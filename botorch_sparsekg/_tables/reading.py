@@ -32,7 +32,7 @@ class Table:
     """A table of `M` rows.
 
     Attributes:
-        cells: The user's columns, with numbers in plain notation.
+        cells: The user's columns, as floats or as text with numbers in plain notation.
         encoding: The features.
         target: The name of the outcome's column.
         outcomes: `M`, NaN where unmeasured.
@@ -105,7 +105,7 @@ def read_table(
             raise ValueError(f"The table needs a column of features beside {target!r}.")
         encoded = encode_columns(
             list(features),
-            lambda name: pd.Series(features[name], dtype=object),
+            lambda name: _series(features[name]),
             forced=set(forced),
             ignored={*ignored, *unnamed},
         )
@@ -174,8 +174,12 @@ def _check_last_row(cells: dict[str, np.ndarray], categorical: list[str]) -> Non
         )
 
 
+def _series(cells: np.ndarray) -> pd.Series:
+    return pd.Series(cells, dtype=float if cells.dtype == float else object)
+
+
 def _measurements(cells: np.ndarray, name: str, notes: list[str]) -> np.ndarray:
-    values, words = numbers_and_words(pd.Series(cells, dtype=object))
+    values, words = numbers_and_words(_series(cells))
     for row in np.flatnonzero(words | np.isinf(values)):
         if cells[row] not in _MISSING:
             problem = f"{quoted(label(cells[row]))} is not a finite number."

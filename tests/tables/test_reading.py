@@ -137,6 +137,13 @@ def test_options_settle_what_the_file_leaves_open(read):
     assert table.encoding.columns == (Column("a", ("007", "7")), Column("b", ("1,2", "1,4")))
 
 
+def test_identifiers_keep_their_spelling_where_numbers_do_not(read):
+    table = read("id,a,spare,yield\n007,007,,1\n008,1.50,,\n010,2e1,,\n")
+    assert table.row(0) == {"id": "007", "a": "7", "spare": "", "yield": "1"}
+    names = read("sample,yield\n007,1\n008,\n010,\n").encoding.columns
+    assert names == (Column("sample", ("007", "008", "010")),)
+
+
 def test_percentages_are_numbers(read):
     assert read("a,yield\n1,45%\n2,7.5 %\n").outcomes.tolist() == [45, 7.5]
 
@@ -261,4 +268,4 @@ def test_any_float_survives_a_decimal_comma(values):
     written = ["" if x is None else repr(x).replace(".", ",") for x in values]
     cells = np.array(written, dtype=np.dtypes.StringDType())
     columns, _ = plain_numbers({"x": cells}, ",", ";")
-    assert [float(cell) if cell else None for cell in columns["x"]] == values
+    assert [None if cell == "" or np.isnan(cell) else cell for cell in columns["x"]] == values
