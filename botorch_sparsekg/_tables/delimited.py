@@ -1,6 +1,6 @@
 """CSV and its relatives.
 
-The csv module splits the cells, because pandas cannot say on which line a row stands, pads short
+The csv module splits quoted cells, because pandas cannot say on which line a row stands, pads short
 rows in silence, and cannot be stopped at a limit.
 """
 
@@ -9,7 +9,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 
 from botorch_sparsekg._tables.charsets import decode
 from botorch_sparsekg._tables.grid import (
@@ -72,13 +72,19 @@ def _check_size_early(text: str, delimiter: str, width: int) -> None:
 def _split(text: str, delimiter: str, *, strict: bool = True) -> Iterator[tuple[int, Row]]:
     # Strict parsing catches an unclosed quote, which would swallow rows, but not a stray space.
     text = re.sub(rf'" +(?=[{delimiter}\r\n]|\Z)', '"', text)
-    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
-    line = 1
+    lines, number = _lines(text), 1
     try:
-        for row in reader:
-            yield line, list(map(str.strip, row))
-            line = reader.line_num + 1
+        for line in lines:
+            if '"' in line:  # A quoted cell may run on into further lines.
+                rest = chain([line], lines)
+                reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=strict)
+                row, height = next(reader), reader.line_num
+            else:
+                row, height = line.split(delimiter), 1
+            yield number, list(map(str.strip, row))
+            number += height
     except csv.Error as error:
         raise ValueError(
-            f"Line {line} cannot be split into cells ({error}). Look for an unmatched quote there."
+            f"Line {number} cannot be split into cells ({error}). "
+            "Look for an unmatched quote there."
         ) from None

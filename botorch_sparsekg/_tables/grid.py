@@ -3,16 +3,17 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
-import numpy as np
-
+from botorch_sparsekg._tables.cells import SEPARATOR, Cells
 from botorch_sparsekg._tables.columns import fold, is_number, label
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 5_100
 MAX_CELLS = 25_000_000
 HEAD_ROWS = 100  # how far down a header is looked for
+_STRIP_ROWS = 32  # so few that their cells are still in the cache when they are joined
 _SPACES = "\xa0\u202f\u2009"
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x00"
 
@@ -24,36 +25,55 @@ class Grid:
     """The rows of a file that are not empty.
 
     Attributes:
-        rows: Trimmed cells, "" where blank. Only a workbook holds floats. A text file's are arrays
-            of `dtype` from `HEAD_ROWS` on.
+        rows: Trimmed cells, "" where blank. Only a workbook holds floats. Of a text file these
+            are the first `HEAD_ROWS` alone.
+        strips: A text file's rows, a few at a time: their number, and the text of each column.
+        lengths: Each row's number of cells, as it was read.
         lines: Each row's line number as an editor or a spreadsheet shows it.
         delimiter: None for a workbook.
         notes: What the user should know about how the file was read.
     """
 
-    rows: list[Any] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+    strips: list[tuple[int, list[str]]] = field(default_factory=list)
+    lengths: list[int] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
 
-    @property
-    def dtype(self) -> np.dtype:
-        """For cells. Text in NumPy's own form takes a quarter of the memory of Python strings."""
-        return np.dtypes.StringDType() if self.delimiter else np.dtype(object)
+    def column(self, j: int, start: int) -> Cells:
+        """From row `start` down, blank where a row is too short."""
+        if not self.delimiter:
+            return Cells.of([row[j] if j < len(row) else "" for row in self.rows[start:]])
+        parts = (texts[j] if j < len(texts) else SEPARATOR * (n - 1) for n, texts in self.strips)
+        return Cells(SEPARATOR.join(parts).split(SEPARATOR, start)[-1])
 
 
 def collect(numbered_rows: Iterable[tuple[int, Row]], delimiter: str | None = None) -> Grid:
     """Gathers rows, and stops at the first one that is beyond a limit."""
     grid, width = Grid(delimiter=delimiter), 0
+    strip: list[Row] = []
     for line, row in numbered_rows:
-        if row.count("") == len(row):
+        if not any(row) and row.count("") == len(row):
             continue
-        packed = delimiter and len(grid.rows) >= HEAD_ROWS
-        grid.rows.append(np.array(row, grid.dtype) if packed else row)
         grid.lines.append(line)
+        grid.lengths.append(len(row))
         width = max(width, len(row))
-        check_size(len(grid.rows) - HEAD_ROWS, width)
+        check_size(len(grid.lines) - HEAD_ROWS, width)
+        if not delimiter or len(grid.rows) < HEAD_ROWS:
+            grid.rows.append(row)
+        if delimiter:
+            strip.append(row)
+            if len(strip) == _STRIP_ROWS:
+                grid.strips.append(_packed(strip))
+                strip.clear()
+    if strip:
+        grid.strips.append(_packed(strip))
     return grid
+
+
+def _packed(rows: list[Any]) -> tuple[int, list[str]]:
+    return len(rows), list(map(SEPARATOR.join, zip_longest(*rows, fillvalue="")))
 
 
 def check_size(rows: int, columns: int) -> None:

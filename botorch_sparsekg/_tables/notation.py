@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from botorch_sparsekg._tables.cells import Cells
 from botorch_sparsekg._tables.columns import CellError
 from botorch_sparsekg._tables.identifiers import has_identifier_name
 
@@ -24,7 +25,7 @@ _SAMPLE_CELLS = 50_000
 
 
 def plain_numbers(
-    columns: Mapping[str, np.ndarray], decimal: str | None, delimiter: str | None
+    columns: Mapping[str, Cells], decimal: str | None, delimiter: str | None
 ) -> tuple[dict[str, np.ndarray], str]:
     """The columns with their numbers as Python reads them, and the decimal mark.
 
@@ -34,26 +35,9 @@ def plain_numbers(
     plain = {}
     for name, cells in columns.items():
         # An identifier such as 007 is shown as it was written.
-        values = None if has_identifier_name(name) else _floats(cells, decimal)
-        plain[name] = _respell(name, cells, decimal) if values is None else values
+        values = None if has_identifier_name(name) else cells.floats(decimal)
+        plain[name] = _respell(name, cells.array(), decimal) if values is None else values
     return plain, decimal
-
-
-def _floats(cells: np.ndarray, decimal: str) -> np.ndarray | None:
-    """NaN where blank, or None if a cell needs a closer look. Far quicker than `_respell`."""
-    filled = cells != ""
-    texts = list(map(str, cells[filled])) if cells.dtype == object else cells[filled].tolist()
-    # Python's float() also reads "nan", "inf" and "1_2"; these characters spell none of them.
-    if not re.fullmatch(rf"[-+{decimal}eE0-9]+", "".join(texts)):
-        return None
-    if decimal == ",":
-        texts = " ".join(texts).replace(",", ".").split()
-    values = np.full(len(cells), np.nan)
-    try:
-        values[filled] = np.array(texts, float)
-    except ValueError:  # such as 1,2,3 or 10-20
-        return None
-    return None if np.isinf(values).any() else values  # The error should quote 1e999 as written.
 
 
 def _bare(cell: str) -> str:
@@ -70,13 +54,12 @@ def _readings(cell: str) -> str:
     return "".join(mark for mark, notation in _NOTATIONS.items() if notation.fullmatch(bare))
 
 
-def _decimal_mark(columns: Mapping[str, np.ndarray], delimiter: str | None) -> str:
+def _decimal_mark(columns: Mapping[str, Cells], delimiter: str | None) -> str:
     """The mark that most cells prove. 1,200 and 1.200 prove nothing."""
     votes = dict.fromkeys(_MARKS, 0)
     doubt = None
     for name, cells in columns.items():
-        marked = (cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell))
-        for cell in islice(marked, _SAMPLE_CELLS // len(columns)):
+        for cell in islice(cells.marked(), _SAMPLE_CELLS // len(columns)):
             marks = _readings(cell)
             if marks in votes:
                 votes[marks] += 1
@@ -85,7 +68,7 @@ def _decimal_mark(columns: Mapping[str, np.ndarray], delimiter: str | None) -> s
     if doubt and not any(votes.values()):
         name, cell = doubt
         raise CellError(
-            list(columns[name]).index(cell),
+            list(columns[name].array()).index(cell),
             name,
             f"{cell!r} may have a decimal mark or a thousands separator. "
             "Give --decimal point or --decimal comma.",

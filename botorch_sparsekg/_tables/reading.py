@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from botorch_sparsekg._tables.cells import Cells
 from botorch_sparsekg._tables.columns import (
     CellError,
     find_column,
@@ -78,9 +79,9 @@ def read_table(
 ) -> Table:
     """Reads a CSV, TSV, gzip or xlsx file. Anything ambiguous raises a ValueError."""
     grid = read_grid(path, target, sheet=sheet, encoding=encoding)
-    cells, lines = _columns(grid, target)
-    grid.rows.clear()  # a second copy of the table
-    names = list(cells)
+    written, lines = _columns(grid, target)
+    grid.strips.clear()  # a second copy of the table
+    names = list(written)
     target = find_column(tidy(target), names)
     noise = None if noise is None else find_column(tidy(noise), names)
     forced, ignored = _expand(categorical, names), _expand(ignore, names)
@@ -94,10 +95,10 @@ def read_table(
     verbatim = {*forced, *ignored, *unnamed}
     notes = grid.notes
     try:
-        _check_last_row(cells, forced)
-        parsed = {name: column for name, column in cells.items() if name not in verbatim}
-        respelled, decimal = plain_numbers(parsed, decimal, grid.delimiter)
-        cells |= respelled
+        _check_last_row(written, forced)
+        parsed = {name: column for name, column in written.items() if name not in verbatim}
+        plain, decimal = plain_numbers(parsed, decimal, grid.delimiter)
+        cells = {name: plain[name] if name in plain else written[name].array() for name in names}
         outcomes = _measurements(cells[target], target, notes)
         noise_sd = _noise(cells[noise], noise, notes) if noise else np.full(len(lines), np.nan)
         features = {name: cells[name] for name in names if name not in (target, noise)}
@@ -123,7 +124,7 @@ def read_table(
     return Table(cells, encoded, target, outcomes, noise, noise_sd, notes)
 
 
-def _columns(grid: Grid, target: str) -> tuple[dict[str, np.ndarray], list[int]]:
+def _columns(grid: Grid, target: str) -> tuple[dict[str, Cells], list[int]]:
     """The cells below the header by column name, and the line of each row."""
     if not grid.rows:
         raise ValueError("The table is empty.")
@@ -131,28 +132,29 @@ def _columns(grid: Grid, target: str) -> tuple[dict[str, np.ndarray], list[int]]
     top = likely_header(grid.rows) if top is None else top
     header = [" ".join(label(cell).split()) for cell in grid.rows[top]]
     needed = header.index(find_column(tidy(target), [name for name in header if name]))
-    rows, lines = grid.rows[top + 1 :], grid.lines[top + 1 :]
-    if not rows:
+    lengths, lines = grid.lengths[top + 1 :], grid.lines[top + 1 :]
+    if not lines:
         raise ValueError("The table has a header but no rows. List the candidates below it.")
     if top:
         grid.notes.append(f"The header is on line {grid.lines[top]}; what is above was skipped.")
     width = len(header) if grid.delimiter else max(map(len, grid.rows[top:]))
-    check_size(len(rows), width)
-    block = np.full((len(rows), width), "", dtype=grid.dtype, order="F")
-    for i, row in enumerate(rows):
+    check_size(len(lines), width)
+    if grid.delimiter:
         # Cells from the target on may be left off, as when typing unmeasured rows by hand.
-        if grid.delimiter and (len(row) < needed or any(row[width:])):
+        short = next((i for i, length in enumerate(lengths) if length < needed), None)
+        long = [grid.column(j, top + 1).first_filled() for j in range(width, max(lengths))]
+        if (i := min((i for i in (short, *long) if i is not None), default=None)) is not None:
             raise ValueError(
-                f"Row {i} (line {lines[i]}) has {len(row)} cell(s), but the header has {width}. "
+                f"Row {i} (line {lines[i]}) has {lengths[i]} cell(s), but the header has {width}. "
                 f"Look for a missing or an unquoted {grid.delimiter!r}, or a note below the table."
             )
-        block[i, : len(row)] = row[:width]
+    columns = [grid.column(j, top + 1) for j in range(width)]
     header += [""] * (width - len(header))
-    used = [j for j, name in enumerate(header) if name or (block[:, j] != "").any()]
+    used = [j for j, name in enumerate(header) if name or columns[j].first_filled() is not None]
     names = [header[j] or f"Unnamed: {position}" for position, j in enumerate(used)]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"More than one column is called {listing(repeated)}. Rename them.")
-    return {name: block[:, j] for name, j in zip(names, used, strict=True)}, lines
+    return {name: columns[j] for name, j in zip(names, used, strict=True)}, lines
 
 
 def _expand(options: Iterable[str], names: Sequence[str]) -> list[str]:
@@ -162,8 +164,9 @@ def _expand(options: Iterable[str], names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(find_column(tidy(name).strip(), names) for name in wanted))
 
 
-def _check_last_row(cells: dict[str, np.ndarray], categorical: list[str]) -> None:
-    name, column = next((name, column) for name, column in cells.items() if column[-1] != "")
+def _check_last_row(written: dict[str, Cells], categorical: list[str]) -> None:
+    columns = ((name, cells.array()) for name, cells in written.items())
+    name, column = next((name, column) for name, column in columns if column[-1] != "")
     last = label(column[-1])
     if _SUMMARY.fullmatch(last) and name not in categorical and last not in column[:-1]:
         raise CellError(

@@ -1,3 +1,4 @@
+import csv
 import gzip
 import io
 import zipfile
@@ -9,6 +10,9 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from botorch_sparsekg._tables import Column, files, grid
+from botorch_sparsekg._tables.cells import Cells
+from botorch_sparsekg._tables.columns import is_number
+from botorch_sparsekg._tables.delimited import read_delimited
 from botorch_sparsekg._tables.notation import plain_numbers
 from botorch_sparsekg._tables.reading import read_table
 
@@ -258,7 +262,7 @@ def test_unpacking_stops_at_the_size_limit(read, monkeypatch):
 @given(st.lists(st.integers(-(10**10), 10**10), min_size=1), st.sampled_from([",.", ".,", " ,"]))
 def test_grouped_numbers_are_read_in_either_notation(cents, marks):
     written = [f"{n / 100:,.2f}".translate(str.maketrans(",.", marks)) for n in cents]
-    columns, decimal = plain_numbers({"x": np.array(written, dtype=object)}, None, ";")
+    columns, decimal = plain_numbers({"x": Cells.of(written)}, None, ";")
     assert decimal == marks[1]
     assert list(map(float, columns["x"])) == [n / 100 for n in cents]
 
@@ -266,6 +270,33 @@ def test_grouped_numbers_are_read_in_either_notation(cents, marks):
 @given(st.lists(st.none() | st.floats(allow_nan=False, allow_infinity=False), min_size=1))
 def test_any_float_survives_a_decimal_comma(values):
     written = ["" if x is None else repr(x).replace(".", ",") for x in values]
-    cells = np.array(written, dtype=np.dtypes.StringDType())
-    columns, _ = plain_numbers({"x": cells}, ",", ";")
+    columns, _ = plain_numbers({"x": Cells.of(written)}, ",", ";")
     assert [None if cell == "" or np.isnan(cell) else cell for cell in columns["x"]] == values
+
+
+@given(st.lists(st.text("0123456789.eE+-_nai ", max_size=4), min_size=1, max_size=5))
+def test_a_column_is_read_as_floats_exactly_when_each_cell_is_a_plain_number(written):
+    expected = [float(cell) if is_number(cell) else np.nan for cell in written]
+    plain = [np.isfinite(x) for x, cell in zip(expected, written, strict=True) if cell]
+    values = Cells.of(written).floats(".")
+    if plain and all(plain):
+        np.testing.assert_array_equal(values, expected)
+    else:
+        assert values is None
+
+
+CELL = st.text('a1é,;" \n\r', max_size=4).map(str.strip).filter(lambda cell: '" ' not in cell)
+
+
+@given(st.lists(st.lists(CELL, min_size=1, max_size=4).filter(any), min_size=1), st.integers(1, 70))
+def test_columns_hold_what_the_csv_module_wrote(rows, repeats):
+    rows = [["a", "b", "c", "yield"], *(row for row in rows[:3] for _ in range(repeats))]
+    csv.writer(buffer := io.StringIO()).writerows(rows)
+    found = read_delimited(buffer.getvalue().encode(), "yield", None)
+    for j in range(4):
+        assert found.column(j, 1).array().tolist() == [[*r, "", "", ""][j] for r in rows[1:]]
+
+
+def test_lines_are_counted_past_a_cell_that_spans_several(read):
+    with pytest.raises(ValueError, match=r"Row 1 \(line 5\)"):
+        read('a,yield\n"one\ntwo\nthree",1\nx,failed\n')
