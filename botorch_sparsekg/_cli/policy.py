@@ -55,7 +55,7 @@ def advise(
     # A design is offered by its first empty row, where the result can be entered.
     empty_first = np.argsort(~np.isnan(table.outcomes), kind="stable")
     offered = empty_first[np.unique(designs[empty_first], return_index=True)[1]]
-    pool = X[offered]
+    pool = X if len(offered) == len(X) else X[offered]  # A copy may take 200 MB.
     preferred = np.isnan(table.outcomes[offered]) | repeats
     count = min(count, len(pool))
 
@@ -71,7 +71,8 @@ def advise(
             candidates = np.flatnonzero(free & preferred if (free & preferred).any() else free)
             if planned is not None:
                 candidates = np.array([planned[step]])
-            values = torch.cat([acquisition(x[:, None]) for x in pool[candidates].split(_CHUNK)])
+            parts = torch.from_numpy(candidates).split(_CHUNK)
+            values = torch.cat([acquisition(pool[part, None]) for part in parts])
             chosen.append(int(candidates[int(values.argmax())]))
             gradients.append(float(values.max().exp()))
             free[chosen[-1]] = False

@@ -1,7 +1,5 @@
 """How a table was read, in words."""
 
-import numpy as np
-
 from botorch_sparsekg._tables.columns import listing
 from botorch_sparsekg._tables.reading import Table
 
@@ -11,11 +9,12 @@ _LISTED_COLUMNS = 20
 def readings(table: Table) -> dict[str, str]:
     """How each column was read, in the table's order."""
     found = {name: f"not a feature ({why})" for name, why in table.encoding.skipped.items()}
-    for column, values in zip(table.encoding.columns, table.encoding.values.T, strict=True):
-        if np.ptp(values) == 0:
+    values = table.encoding.values
+    for column, low, high in zip(table.encoding.columns, values.min(0), values.max(0), strict=True):
+        if low == high:
             found[column.name] = "the same in every row"
         elif column.levels is None:
-            found[column.name] = f"numbers from {values.min():.6g} to {values.max():.6g}"
+            found[column.name] = f"numbers from {low:.6g} to {high:.6g}"
         else:
             found[column.name] = f"{len(column.levels):,} categories: {listing(column.levels, 4)}"
     found[table.target] = (

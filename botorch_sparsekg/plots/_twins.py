@@ -49,7 +49,7 @@ def _alike(X: np.ndarray, categorical: np.ndarray, wanted: list[int]) -> np.ndar
     centred = X - X.mean(0)
     spread = np.ptp(X, axis=0)
     centred /= np.where(spread > 0, spread, 1)
-    norms = np.linalg.norm(centred, axis=0)
+    norms = np.sqrt(np.einsum("ij,ij->j", centred, centred))  # `norm` would copy the pool
     alike = np.abs(centred[:, wanted].T @ centred) > _CORRELATION * np.outer(norms[wanted], norms)
     alike &= np.outer(~categorical[wanted], ~categorical)
     alike |= _split_alike(X, categorical, wanted)
