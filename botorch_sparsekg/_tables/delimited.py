@@ -75,7 +75,8 @@ def _split(text: str, delimiter: str, *, strict: bool = True) -> Iterator[tuple[
     lines, number = _lines(text), 1
     try:
         for line in lines:
-            if '"' in line:  # A quoted cell may run on into further lines.
+            # A quoted cell may run on into further lines, and an overlong one is refused.
+            if '"' in line or len(line) > csv.field_size_limit():
                 rest = chain([line], lines)
                 reader = csv.reader(rest, delimiter=delimiter, skipinitialspace=True, strict=strict)
                 row, height = next(reader), reader.line_num

@@ -54,7 +54,7 @@ def collect(numbered_rows: Iterable[tuple[int, Row]], delimiter: str | None = No
     grid, width = Grid(delimiter=delimiter), 0
     strip: list[Row] = []
     for line, row in numbered_rows:
-        if not any(row) and row.count("") == len(row):
+        if not any(row) and row.count("") == len(row):  # `any` is quick, but misses a 0.0.
             continue
         grid.lines.append(line)
         grid.lengths.append(len(row))

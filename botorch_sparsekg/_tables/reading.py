@@ -80,7 +80,8 @@ def read_table(
     """Reads a CSV, TSV, gzip or xlsx file. Anything ambiguous raises a ValueError."""
     grid = read_grid(path, target, sheet=sheet, encoding=encoding)
     written, lines = _columns(grid, target)
-    grid.strips.clear()  # a second copy of the table
+    notes, delimiter = grid.notes, grid.delimiter
+    del grid  # a second copy of the table
     names = list(written)
     target = find_column(tidy(target), names)
     noise = None if noise is None else find_column(tidy(noise), names)
@@ -93,11 +94,10 @@ def read_table(
     # Beside the table, a column with no name holds jottings. At its left edge it is an index.
     unnamed = [n for n in names[1:] if re.fullmatch(r"Unnamed: \d+", n) and n not in roles]
     verbatim = {*forced, *ignored, *unnamed}
-    notes = grid.notes
     try:
         _check_last_row(written, forced)
         parsed = {name: column for name, column in written.items() if name not in verbatim}
-        plain, decimal = plain_numbers(parsed, decimal, grid.delimiter)
+        plain, decimal = plain_numbers(parsed, decimal, delimiter)
         cells = {name: plain[name] if name in plain else written[name].array() for name in names}
         outcomes = _measurements(cells[target], target, notes)
         noise_sd = _noise(cells[noise], noise, notes) if noise else np.full(len(lines), np.nan)
@@ -111,7 +111,7 @@ def read_table(
             ignored={*ignored, *unnamed},
         )
     except CellError as error:
-        where = f"{'line' if grid.delimiter else 'sheet row'} {lines[error.row]}"
+        where = f"{'line' if delimiter else 'sheet row'} {lines[error.row]}"
         raise ValueError(
             f"Row {error.row} ({where}), column {error.column!r}: {error.problem}"
         ) from None
@@ -132,7 +132,7 @@ def _columns(grid: Grid, target: str) -> tuple[dict[str, Cells], list[int]]:
     top = likely_header(grid.rows) if top is None else top
     header = [" ".join(label(cell).split()) for cell in grid.rows[top]]
     needed = header.index(find_column(tidy(target), [name for name in header if name]))
-    lengths, lines = grid.lengths[top + 1 :], grid.lines[top + 1 :]
+    lines = grid.lines[top + 1 :]
     if not lines:
         raise ValueError("The table has a header but no rows. List the candidates below it.")
     if top:
@@ -140,14 +140,7 @@ def _columns(grid: Grid, target: str) -> tuple[dict[str, Cells], list[int]]:
     width = len(header) if grid.delimiter else max(map(len, grid.rows[top:]))
     check_size(len(lines), width)
     if grid.delimiter:
-        # Cells from the target on may be left off, as when typing unmeasured rows by hand.
-        short = next((i for i, length in enumerate(lengths) if length < needed), None)
-        long = [grid.column(j, top + 1).first_filled() for j in range(width, max(lengths))]
-        if (i := min((i for i in (short, *long) if i is not None), default=None)) is not None:
-            raise ValueError(
-                f"Row {i} (line {lines[i]}) has {lengths[i]} cell(s), but the header has {width}. "
-                f"Look for a missing or an unquoted {grid.delimiter!r}, or a note below the table."
-            )
+        _check_lengths(grid, top + 1, needed, width)
     columns = [grid.column(j, top + 1) for j in range(width)]
     header += [""] * (width - len(header))
     used = [j for j, name in enumerate(header) if name or columns[j].first_filled() is not None]
@@ -155,6 +148,20 @@ def _columns(grid: Grid, target: str) -> tuple[dict[str, Cells], list[int]]:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"More than one column is called {listing(repeated)}. Rename them.")
     return {name: columns[j] for name, j in zip(names, used, strict=True)}, lines
+
+
+def _check_lengths(grid: Grid, start: int, needed: int, width: int) -> None:
+    """Refuses the first row with fewer than `needed` cells, or a filled one beyond `width`."""
+    lengths, lines = grid.lengths[start:], grid.lines[start:]
+    # Cells from the target on may be left off, as when typing unmeasured rows by hand.
+    short = [i for i, length in enumerate(lengths) if length < needed]
+    beyond = (grid.column(j, start).first_filled() for j in range(width, max(lengths)))
+    if wrong := short + [i for i in beyond if i is not None]:
+        i = min(wrong)
+        raise ValueError(
+            f"Row {i} (line {lines[i]}) has {lengths[i]} cell(s), but the header has {width}. "
+            f"Look for a missing or an unquoted {grid.delimiter!r}, or a note below the table."
+        )
 
 
 def _expand(options: Iterable[str], names: Sequence[str]) -> list[str]:

@@ -198,6 +198,7 @@ REFUSED = [
     (text(";").replace("12.5", "12,5"), "Row 0 .* '12,5' does not fit the decimal point"),
     ("a;yield\n1,200;1\n", "--decimal"),
     (text().replace("N#CC", '"N#CC'), "Line 2 .* unmatched quote"),
+    (text().replace("N#CC", "C" * 131_073), "Line 2 .* larger than field limit"),
     (text() + "Source: lab book\n", r"Row 4 \(line 6\) has 1 cell"),
     (text() + "Total,82.125,18300,1054.75\n", "Row 4 .* looks like a summary"),
     (text().replace("yield", "yeild"), "no column 'yield'. Did you mean 'yeild'"),
