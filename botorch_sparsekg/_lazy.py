@@ -14,6 +14,11 @@ def lazy_names(
     def get(name: str) -> Any:
         if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{modules[name]}"), name)
+        try:
+            module = import_module(f"{package}.{modules[name]}")
+        except AttributeError as error:
+            # Python would take it to mean that the name is missing, and drop the cause.
+            raise ImportError(f"{package}.{name} could not be loaded: {error}") from error
+        return getattr(module, name)
 
     return get, lambda: sorted({*vars(sys.modules[package]), *modules})
