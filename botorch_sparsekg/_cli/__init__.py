@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
@@ -16,6 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command and returns its exit status."""
     prepare_streams()
     options = parser().parse_args(argv)
+    # Importing BoTorch draws this from torch, and the user can do nothing about it.
+    warnings.filterwarnings("ignore", "`torch.jit.script` is")
     try:
         _run(options)
         sys.stdout.flush()

@@ -120,6 +120,16 @@ def test_help_and_refusals_import_nothing_heavy(arguments, status, heavy):
     assert not imported & heavy
 
 
+def test_torchs_notice_about_botorchs_imports_stays_out_of_the_summary(tmp_path, started):
+    started.to_csv(tmp_path / "table.csv", index=False)
+    # Python hides this notice by default with older releases of torch, and shows it with newer.
+    python = [sys.executable, "-W", "always:`torch.jit.script`"]
+    command = [*python, "-m", "botorch_sparsekg", "suggest", "table.csv", "--target", "yield"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "Best predicted" in result.stderr
+    assert "torch.jit" not in result.stderr
+
+
 def test_compare_replays_three_policies_on_the_measured_rows(run, started):
     result = run(started, "--replications", 2, "--budget", 6, command="compare")
     assert result.status == 0
