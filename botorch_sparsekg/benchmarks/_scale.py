@@ -1,7 +1,6 @@
 """Time and memory on large pools, many features and many observations."""
 
 import argparse
-import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -80,12 +79,8 @@ def _seconds(family: str, size: Size, batch: int) -> dict[str, float]:
 
 def _measure(family: str, size: Size, batch: int) -> tuple[dict[str, float], float]:
     """The stages' seconds, and this process's peak resident memory in GB."""
-    import resource  # not on Windows, where the rest of the package must still import
-
     _seconds(family, _SMALL, batch=2)
-    seconds = _seconds(family, size, batch)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return _seconds(family, size, batch), _machine.peak_memory() / 1e9
 
 
 def _growth(family: str, cases: Mapping[Size, Size | None], batch: int) -> str:
