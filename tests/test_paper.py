@@ -1,3 +1,5 @@
+import io
+import sys
 from functools import partial
 
 import numpy as np
@@ -107,17 +109,18 @@ def test_the_estimation_error_falls_as_rows_are_added(theorem):
     assert 0 < many < few / 2
 
 
-def test_the_command_reports_draws_and_resumes(tmp_path, capsys):
+def test_the_command_reports_draws_and_resumes(tmp_path, monkeypatch):
     command = ["paper", "--quick", "--results", str(tmp_path), "--replications", "1"]
     main([*command, "--policies", "kglin"])
     kept = {path: path.read_text() for path in tmp_path.rglob("*.json")}
     damaged = next(path for path in kept if "linear" in path.parts)
     damaged.write_text("{")
     main([*command, "--experiments", "linear", "penalty", "components", "rates"])
-    capsys.readouterr()
+    redirected = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)  # as on Windows
+    monkeypatch.setattr(sys, "stdout", redirected)
     main([*command, "--saved"])
 
-    printed = capsys.readouterr().out
+    printed = redirected.buffer.getvalue().decode()
     assert all(text in printed for text in ("Evidence − KGLin", "Six-hump camel", "Theorem 2"))
     assert "cost" in damaged.read_text()
     assert all(path.read_text() == text for path, text in kept.items() if path != damaged)

@@ -7,7 +7,8 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from botorch_sparsekg._cli.arguments import parser
-from botorch_sparsekg._cli.output import check_destinations, prepare_streams, tell
+from botorch_sparsekg._cli.output import check_destinations, tell
+from botorch_sparsekg._streams import prepare_streams
 
 _MAX_FEATURES = 5_000
 _MAX_MEASUREMENTS = 5_000
@@ -21,7 +22,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     warnings.filterwarnings("ignore", "`torch.jit.script` is")
     try:
         _run(options)
-        sys.stdout.flush()
     except BrokenPipeError:
         # Python flushes once more on exit, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

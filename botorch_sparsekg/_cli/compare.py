@@ -8,6 +8,7 @@ from botorch_sparsekg import benchmarks
 from botorch_sparsekg._cli.output import tell
 from botorch_sparsekg._cli.report import Section, write_report
 from botorch_sparsekg._cli.summary import reading_lines
+from botorch_sparsekg._streams import show
 from botorch_sparsekg._tables.reading import Table
 
 
@@ -45,7 +46,7 @@ def run(table: Table, options: Namespace) -> None:
     section = Section("Opportunity cost", caption, table=rows, figure=figure)
     goal = "minimise" if options.minimize else "maximise"
     try:
-        print(comparison, flush=True)
+        show(f"{comparison}\n")
     finally:  # Minutes of work should outlast a closed pipe, and the summary a full disk.
         title = f"{options.table.name}: policies that {goal} {table.target}"
         write_report(options.report, title, [], [section], table)

@@ -9,17 +9,12 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from botorch_sparsekg._streams import show
+
 _SIGNED_NUMBER = re.compile(r"[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 # Where a spreadsheet splits cells at semicolons or tabs, a formula can start inside ours.
 _FORMULA = re.compile(r"^(?=[=+\-@＝＋－＠])|(?<=[;\t])(?=[=+\-@])")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-
-
-def prepare_streams() -> None:
-    """Files and pipes get UTF-8 on any system; a console gets escapes for what it cannot show."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        encoding = None if sys.stdout.isatty() else "utf-8"
-        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
 def tell(*lines: str) -> None:
@@ -29,8 +24,9 @@ def tell(*lines: str) -> None:
 
 
 def print_csv(rows: Iterable[Sequence[str]]) -> None:
-    csv.writer(sys.stdout, lineterminator="\n").writerows(map(_inert, row) for row in rows)
-    sys.stdout.flush()
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    show(text.getvalue())
 
 
 def _inert(cell: str) -> str:

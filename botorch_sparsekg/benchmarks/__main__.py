@@ -4,6 +4,8 @@ import argparse
 from collections.abc import Sequence
 from importlib import import_module
 
+from botorch_sparsekg._streams import prepare_streams
+
 _COMMANDS = {
     "compare": "opportunity cost against GP-based optimisation and random search",
     "ablation": "what each part of the default belief contributes",
@@ -17,6 +19,7 @@ _COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> None:
+    prepare_streams()
     parser = argparse.ArgumentParser(
         prog="python -m botorch_sparsekg.benchmarks",
         epilog="\n".join(f"{name:10}{purpose}" for name, purpose in _COMMANDS.items()),

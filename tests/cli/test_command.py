@@ -2,6 +2,7 @@ import io
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -44,7 +45,10 @@ def test_the_report_never_lands_on_the_table(run, started, command, link):
     started.to_csv("table.html", index=False)
     before = Path("table.html").read_bytes()
     if link:
-        link("table.html", "link.html")
+        with suppress(OSError):
+            link("table.html", "link.html")
+        if not os.path.exists("link.html"):
+            pytest.skip("This system makes no such links, or not for this user.")
     report = "link.html" if link else "./table.html"
     result = run(None, "--report", report, command=command, name="table.html")
     assert (result.status, Path("table.html").read_bytes()) == (1, before)
@@ -76,7 +80,9 @@ def test_a_refusal_is_one_line_and_status_one(run, started, options, message):
 
 
 def test_a_missing_file_and_unusable_tables_are_named(run):
-    assert "table.csv: No such file" in run(None).err
+    with pytest.raises(FileNotFoundError) as missing:  # Each system has its own words for it.
+        os.stat("table.csv")
+    assert f"table.csv: {missing.value.strerror}" in run(None).err
     assert "nothing to choose" in run(pd.DataFrame({"x": [1, 1], "yield": [2, None]})).err
     assert "5,000 measured rows" in run(pd.DataFrame({"x": range(5001), "yield": 1})).err
 
