@@ -35,8 +35,8 @@ def test_kernels_run_and_are_cached_wherever_they_can_be(blocked, kept_in, tmp_p
     path.write_text(SOURCE)
     for name in blocked:  # A file in a folder's place stops even root from writing there.
         (tmp_path / name).touch()
-    monkeypatch.setenv("HOME", str(tmp_path / "home"))
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    # On Windows no environment variable moves the user's cache folder.
+    monkeypatch.setattr("numba.misc.appdirs.AppDirs.user_cache_dir", str(tmp_path / "home"))
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
 
     spec = importlib.util.spec_from_file_location("doubling", path)
