@@ -36,6 +36,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "No dense term": {"hyperprior": Hyperprior(dense=_OFF)},
     "No dense term or residual": {"hyperprior": Hyperprior(dense=_OFF, residual=_OFF)},
     "No bend": {"hyperprior": Hyperprior(bend_threshold=30.0)},
+    "No planes": {"planes": False},
     "One fixed smoothness": {"hyperprior": Hyperprior(bandwidth=(1.8, 0.0, 0.0))},
     "One pattern": {"num_patterns": 1},
 }
@@ -60,6 +61,14 @@ class WithoutContenders(SparseKG):
         belief.options = replace(
             belief.options, stray_log_odds=self.stray_log_odds, contenders=False
         )
+
+
+class WithoutPlanes(SparseKG):
+    """For `compare`: the same measurements, with predictions from the draws as they were."""
+
+    def update(self, count: int) -> None:
+        super().update(count)
+        self.model.belief = cast(EvidenceBelief, self.model.belief).without_planes()
 
 
 class WithStrays(WithoutContenders):

@@ -20,6 +20,7 @@ from botorch_sparsekg._beliefs.evidence.contenders import (
     with_contenders,
 )
 from botorch_sparsekg._beliefs.evidence.gaussians import Conditioned, Gaussians
+from botorch_sparsekg._beliefs.evidence.planes import with_planes
 from botorch_sparsekg._beliefs.evidence.pruning import (
     count_common,
     dense_stands_for_strays,
@@ -51,7 +52,11 @@ class EvidenceBelief(Belief):
         count = count or int(np.clip(_FACTOR_ENTRIES // max(len(setting.X), 1) ** 2, 2, _PATTERNS))
         count = min(count, len(draws))
         kept = [draws[(2 * k + 1) * len(draws) // (2 * count)] for k in range(count)]
-        self._states = [trace.state(sweep) for trace, sweep in kept]
+        self._states = self._drawn = [trace.state(sweep) for trace, sweep in kept]
+        if options.planes:
+            fits = [trace.log_likelihoods[sweep] for trace, sweep in kept]
+            with serial_blas():
+                self._states = with_planes(setting.problem, self._drawn, fits)
         self._setting, self._traces = setting, traces
 
         groups = setting.basis.groups
@@ -86,16 +91,21 @@ class EvidenceBelief(Belief):
     def reconditioned(self, data: Observations) -> Self:
         return self._with(data=data, _setting=self._setting.on(data))
 
+    def without_planes(self) -> Self:
+        """For choices: a policy that is sure of a plane has no reason to look for a curve."""
+        same = all(map(is_, self._drawn, self._states))
+        return self if same else self._with(_states=self._drawn)
+
     def for_choosing(self, alternatives: Tensor) -> Self:
-        setting, common = self._setting, count_common(self.path.basis)
+        drawn, setting, common = self.without_planes(), self._setting, count_common(self.path.basis)
         wide = dense_stands_for_strays(common, setting.problem.hyperprior)
         if not (wide or enough_to_contend(common, setting.terms.num_varying)):
-            return self
+            return drawn
         doubtful = in_doubt(setting.problem, self._frequencies)
         with serial_blas():
             if self.options.contenders and suits_contenders(setting, doubtful, alternatives):
-                return self._with_contenders(doubtful)
-            return self._without_strays(doubtful) if wide else self
+                return drawn._with_contenders(doubtful)
+            return drawn._without_strays(doubtful) if wide else drawn
 
     def _with_contenders(self, doubtful: np.ndarray) -> Self:
         # With their settled groups alone the draws differ less, so half of them do.
@@ -166,7 +176,7 @@ class EvidenceBelief(Belief):
         features = torch.zeros(count, self.path.basis.num_features, dtype=torch.bool)
         for draw, group in self.patterns[states].nonzero().tolist():
             features[draw, list(self.groups[group])] = True
-        return effects.draws(self._gaussians, states.tolist(), features, generator)
+        return effects.draws(self.without_planes()._gaussians, states.tolist(), features, generator)
 
 
 def _frequencies(traces: list[Trace], groups: int) -> np.ndarray:

@@ -37,7 +37,7 @@ _END = 4  # draws that stand for a chain's end
 
 @dataclass(frozen=True)
 class Options:
-    """The last eight are fixed for users. Tests and the ablation benchmark vary them."""
+    """The last nine are fixed for users. Tests and the ablation benchmark vary them."""
 
     prior: Prior
     seed: int
@@ -50,6 +50,7 @@ class Options:
     neighbour_start: bool = True
     stray_log_odds: float = -2.3  # of being in, below which a group counts as drawn by chance
     contenders: bool = True
+    planes: bool = True
 
 
 def search(path: LassoPath, options: Options) -> tuple[Setting, list[Trace]]:
