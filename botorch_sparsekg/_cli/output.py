@@ -38,17 +38,23 @@ def check_destinations(table: Path, report: Path | None) -> None:
     """Refuses, before any work, an output that would land on the table or cannot be written."""
     source = table.stat()
     with suppress(io.UnsupportedOperation):  # Standard output may be no file at all.
-        if table.is_file() and os.path.samestat(source, os.fstat(sys.stdout.fileno())):
+        if table.is_file() and _same_file(source, os.fstat(sys.stdout.fileno())):
             raise ValueError(f"The output is redirected to the table {table}. Use another file.")
     if report is None:
         return
-    if report.exists() and os.path.samestat(source, report.stat()):
+    if report.exists() and _same_file(source, report.stat()):
         raise ValueError(f"--report {report} is the table itself, which is never overwritten.")
     destination = Path(os.path.realpath(report))
     if destination.suffix.lower() not in (".html", ".htm") or destination.is_dir():
         raise ValueError(f"--report must name a file ending in .html, not {destination}.")
     if not destination.parent.is_dir() or not os.access(destination.parent, os.W_OK):
         raise ValueError(f"--report: the folder {destination.parent} is missing or read-only.")
+
+
+def _same_file(first: os.stat_result, second: os.stat_result) -> bool:
+    # Some network and cloud drives give every file the number zero.
+    alike = (first.st_size, first.st_mtime) == (second.st_size, second.st_mtime)
+    return os.path.samestat(first, second) and (first.st_ino != 0 or alike)
 
 
 def write_page(path: Path, page: str) -> None:

@@ -64,6 +64,18 @@ def test_output_is_never_appended_to_the_table(run, started, monkeypatch):
     assert Path("table.csv").read_bytes() == before
 
 
+def test_files_are_told_apart_on_a_drive_that_does_not_number_them(run, started, monkeypatch):
+    def unnumbered(path, **options):
+        mode, _, *rest = found = os.stat(path, **options)
+        return os.stat_result([mode, 0, *rest], {"st_mtime": found.st_mtime})
+
+    monkeypatch.setattr(Path, "stat", unnumbered)
+    Path("report.html").write_text("earlier")
+    assert run(started, "--report", "report.html", name="table.html").status == 0
+    assert "What matters" in Page("report.html").text
+    assert "never overwritten" in run(None, "--report", "table.html", name="table.html").err
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
