@@ -12,14 +12,14 @@ from botorch_sparsekg._streams import prepare_streams
 
 _MAX_FEATURES = 5_000
 _MAX_MEASUREMENTS = 5_000
+_NOTICE = "`torch.jit.script` is"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command and returns its exit status."""
     prepare_streams()
     options = parser().parse_args(argv)
-    # Importing BoTorch draws this from torch, and the user can do nothing about it.
-    warnings.filterwarnings("ignore", "`torch.jit.script` is")
+    _hide_torchs_notice()
     try:
         _run(options)
     except BrokenPipeError:
@@ -39,6 +39,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell(f"sparsekg: error: {error}")
         return 1
     return 0
+
+
+def _hide_torchs_notice() -> None:
+    """Importing BoTorch draws it, and the user can do nothing about it."""
+    warnings.filterwarnings("ignore", _NOTICE)
+    # Worker processes take their filters from the environment.
+    if _NOTICE not in (filters := os.environ.get("PYTHONWARNINGS", "")):
+        os.environ["PYTHONWARNINGS"] = f"{filters},ignore:{_NOTICE}".lstrip(",")
 
 
 def _run(options: Namespace) -> None:

@@ -148,6 +148,16 @@ def test_torchs_notice_about_botorchs_imports_stays_out_of_the_summary(tmp_path,
     assert "torch.jit" not in result.stderr
 
 
+def test_torchs_notice_stays_out_of_the_workers_too(tmp_path, started):
+    started.to_csv(tmp_path / "table.csv", index=False)
+    options = ["--target", "yield", "--replications", "1", "--budget", "6", "--jobs", "2"]
+    command = [sys.executable, "-m", "botorch_sparsekg", "compare", "table.csv", *options]
+    env = os.environ | {"PYTHONWARNINGS": "always:`torch.jit.script`"}
+    result = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, check=True)
+    assert b"3/3" in result.stderr
+    assert b"torch.jit" not in result.stderr
+
+
 def test_compare_replays_three_policies_on_the_measured_rows(run, started):
     result = run(started, "--replications", 2, "--budget", 6, command="compare")
     assert result.status == 0
