@@ -28,11 +28,11 @@ def plane(X):
     return 2 * X[:, 0] - 1.5 * X[:, 1] + X[:, 2]
 
 
-def fitted(truth=plane, rows=range(40), seed=0, basis=None, **options):
-    X = POOL[list(rows)]
+def fitted(truth=plane, rows=range(40), seed=0, basis=None, pool=POOL, **options):
+    X = pool[list(rows)]
     y = truth(X) + torch.from_numpy(np.random.default_rng(seed).normal(0, SD, len(X)))
     variance = torch.full((len(X), 1), SD**2, dtype=torch.float64)
-    basis = basis or SplineBasis.from_pool(POOL)
+    basis = basis or SplineBasis.from_pool(pool)
     return SparseAdditiveModel(X, y[:, None], variance, basis=basis, **options)
 
 
@@ -86,11 +86,12 @@ def test_on_a_linear_truth_predictions_are_closer_and_intervals_narrower():
         {"truth": lambda X: plane(X) + 4 * (X[:, 0] - 0.5) ** 2},
         {"truth": lambda X: plane(X) + 6 * (X[:, 0] - 0.5) * (X[:, 1] - 0.5)},
         {"rows": [*range(19)] * 2},
+        {"pool": (8 * (POOL - 1)).exp() * 4},
         {"num_patterns": 1},
         {"basis": LinearBasis(range(12))},
         {"prior_covariance": torch.ones(len(SplineBasis.from_pool(POOL).column_groups))},
     ],
-    ids=["curve", "interaction", "few distinct rows", "one draw", "linear basis", "own prior"],
+    ids=["curve", "interaction", "few rows", "skewed", "one draw", "linear basis", "own prior"],
 )
 def test_no_draw_becomes_a_plane(options):
     assert not flattened(fitted(**options)).any()

@@ -42,7 +42,7 @@ def with_planes(
     gains = {
         k: factorize(problem, plane_of(problem.hyperprior, state))[0] - log_likelihoods[k]
         for k, state in enumerate(states)
-        if _enough_rows(problem, state)
+        if _testable(problem, state)
     }
     for k in sorted(gains, key=gains.__getitem__, reverse=True)[: int(_MOST * len(states))]:
         if gains[k] > 0:
@@ -59,9 +59,13 @@ def plane_of(prior: Hyperprior, state: State) -> State:
     return state._replace(shared=shared)
 
 
-def _enough_rows(problem: Problem, state: State) -> bool:
-    design = problem.design
+def _testable(problem: Problem, state: State) -> bool:
+    """Whether each group has one slope, and there are rows enough to test them all.
+
+    A skewed feature has two. Planes in such features were too sure of the extreme candidates.
+    """
+    design, size = problem.design, len(state.active)
+    if size == 0 or design.columns.shape[1] < max(_FEWEST_ROWS, _ROWS_PER_COEFFICIENT * (size + 1)):
+        return False
     degrees = (design.degrees[design.starts[g] : design.starts[g + 1]] for g in state.active)
-    slopes = sum(np.count_nonzero(each == 0) for each in degrees)
-    needed = max(_FEWEST_ROWS, _ROWS_PER_COEFFICIENT * (slopes + 1))
-    return bool(slopes > 0 and design.columns.shape[1] >= needed)
+    return all(np.count_nonzero(each == 0) == 1 for each in degrees)
