@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from botorch.acquisition import qLogNoisyExpectedImprovement
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
@@ -15,7 +16,11 @@ from botorch_sparsekg import (
 )
 from botorch_sparsekg._beliefs.evidence import belief
 from botorch_sparsekg._beliefs.evidence.planes import plane_of
-from botorch_sparsekg.benchmarks._ablation import WithoutPlanes
+from botorch_sparsekg.benchmarks._ablation import (
+    ImprovementWithoutPlanes,
+    WithImprovement,
+    WithoutPlanes,
+)
 from botorch_sparsekg.benchmarks._policies import SparseKG
 
 from .dense import H, dense_noise, prior_covariance
@@ -120,3 +125,14 @@ def test_the_policy_without_planes_measures_the_same_row_with_wider_intervals():
         policy.observe(list(range(40)), model.train_Y[:, 0].tolist())
     assert default.suggest() == without.suggest()
     assert default.predict()[1].mean() < without.predict()[1].mean()
+
+
+def test_improvement_samples_the_planes_unless_they_are_taken_out():
+    context = {"categorical_features": (), "noise_variance": SD**2, "seed": 0}
+    seen = []
+    for policy in (WithImprovement(POOL, **context), ImprovementWithoutPlanes(POOL, **context)):
+        policy.observe(list(range(40)), fitted().train_Y[:, 0].tolist())
+        acquisition = policy.acquisition()
+        assert isinstance(acquisition, qLogNoisyExpectedImprovement)
+        seen.append(flattened(acquisition.model).any())
+    assert seen == [True, False]

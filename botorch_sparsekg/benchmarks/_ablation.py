@@ -117,6 +117,10 @@ class WithoutWidening(WithImprovement):
         self.model.belief.widening = 0.0
 
 
+class ImprovementWithoutPlanes(WithoutPlanes, WithImprovement):
+    """For `compare`: qLogNEI on the draws as they were, which changes what it measures."""
+
+
 def _log_errors(instance: Instance, observations: int, seed: int) -> dict[str, float]:
     pool, rows = torch.tensor(instance.X), instance.starts(observations)
     y = torch.tensor([instance.measure(row, 0) for row in rows], dtype=torch.float64)
