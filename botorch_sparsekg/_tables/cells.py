@@ -3,15 +3,20 @@
 An object for each of millions of cells would take gigabytes, and as long again for every pass.
 """
 
+import io
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 SEPARATOR = "\x00"  # No cell holds it once tidied.
 _MARKED = re.compile(r"(?<![^\x00])[^\x00.,]*+[.,][^\x00]*")
+# Before 3.1, the quick parser of pandas can be wrong in the last digits.
+_PANDAS_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_LONG_COLUMN = 2_000  # Beyond this many cells, that parser repays the cost of starting it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +66,18 @@ class Cells:
         if "  " in spaced:  # Twice, since neighbouring blanks share a space.
             spaced = spaced.replace("  ", " nan ").replace("  ", " nan ")
         try:
-            values = np.loadtxt([spaced], ndmin=1)
+            values = _parse(spaced)
         except ValueError:  # such as 1,2,3 or 10-20
             return None
         if self.stored is not None:
             values = np.where(np.isnan(self.stored), values, self.stored)
         # An empty column is shown as blanks, and an error should quote 1e999 as written.
         return None if np.isnan(values).all() or np.isinf(values).any() else values
+
+
+def _parse(spaced: str) -> np.ndarray:
+    """Numbers between single spaces, each rounded as `float` rounds it."""
+    if _PANDAS_IS_EXACT and spaced.count(" ") > _LONG_COLUMN:
+        lines = io.BytesIO(spaced.replace(" ", "\n").encode())
+        return pd.read_csv(lines, header=None, dtype=float)[0].to_numpy(copy=True)
+    return np.loadtxt([spaced], ndmin=1)

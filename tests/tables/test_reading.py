@@ -275,15 +275,29 @@ def test_any_float_survives_a_decimal_comma(values):
     assert [None if cell == "" or np.isnan(cell) else cell for cell in columns["x"]] == values
 
 
+@pytest.mark.parametrize("repeats", [1, 2_500])
 @given(st.lists(st.text("0123456789.eE+-_nai ", max_size=4), min_size=1, max_size=5))
-def test_a_column_is_read_as_floats_exactly_when_each_cell_is_a_plain_number(written):
+def test_a_column_is_read_as_floats_exactly_when_each_cell_is_a_plain_number(repeats, written):
     expected = [float(cell) if is_number(cell) else np.nan for cell in written]
     plain = [np.isfinite(x) for x, cell in zip(expected, written, strict=True) if cell]
-    values = Cells.of(written).floats(".")
+    values = Cells.of(written * repeats).floats(".")
     if plain and all(plain):
-        np.testing.assert_array_equal(values, expected)
+        np.testing.assert_array_equal(values, expected * repeats)
     else:
         assert values is None
+
+
+def test_a_long_column_keeps_every_digit_and_every_blank():
+    rng = np.random.default_rng(0)
+    expected = rng.normal(size=5_000) * 10.0 ** rng.integers(-320, 300, 5_000)
+    expected[[0, 1, 70, 71, 72, -1]] = np.nan
+    written = ["" if np.isnan(x) else repr(x) for x in expected.tolist()]
+    np.testing.assert_array_equal(Cells.of(written).floats("."), expected)
+
+
+@pytest.mark.parametrize("cell", ["10-20", "1.2.3", "1e", "1e+", "-", ".", "1e999", "9" * 400])
+def test_one_odd_cell_keeps_a_long_column_as_text(cell):
+    assert Cells.of(["1"] * 5_000 + [cell]).floats(".") is None
 
 
 CELL = st.text('a1é,;" \n\r', max_size=4).map(str.strip).filter(lambda cell: '" ' not in cell)
